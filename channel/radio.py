@@ -1,0 +1,54 @@
+"""A node's radio: what it can do, and the time that it spends in each state."""
+
+from dataclasses import dataclass
+
+import simpy
+
+from channel.clock import Steps
+
+STATES = ("transmit", "receive", "listen", "idle", "wake")
+"""`listen` is the receiver on with no frame for it; `idle` is only the oscillator on."""
+
+
+@dataclass(frozen=True)
+class Transceiver:
+    tx_power_dbm: float = 0.0
+    sensitivity_dbm: float = -95.0
+    wake_ns: int = 0
+    """From sleep to idle."""
+    ramp_ns: int = 0
+    """From idle to receiving."""
+
+
+class Radio:
+    """Time is booked when it has passed, so the states never add up to more than the clock."""
+
+    def __init__(self, env: simpy.Environment, transceiver: Transceiver) -> None:
+        self.env, self.transceiver = env, transceiver
+        self.time_ns = dict.fromkeys(STATES, 0)
+        self.wake_ups = 0
+
+    def spend(self, state: str, duration_ns: int) -> Steps[None]:
+        yield self.env.timeout(duration_ns)
+        self.time_ns[state] += duration_ns
+
+    def wake(self) -> Steps[None]:
+        yield from self.spend("wake", self.transceiver.wake_ns)
+        self.wake_ups += 1
+
+    def stand_by(
+        self, duration_ns: int, listen_ns: int = 0, *, may_sleep: bool = False
+    ) -> Steps[None]:
+        """Pass `duration_ns` cheaply, with the receiver up for the last `listen_ns` of it."""
+        yield self.env.timeout(duration_ns)
+        listening = min(duration_ns, listen_ns + self.transceiver.ramp_ns)
+        self.time_ns["listen"] += listening
+        if may_sleep and duration_ns - listening > self.transceiver.wake_ns:
+            self.time_ns["wake"] += self.transceiver.wake_ns
+            self.wake_ups += 1
+        else:
+            self.time_ns["idle"] += duration_ns - listening
+
+    def sleep_until(self, time_ns: int, guard_ns: int = 0) -> Steps[None]:
+        """Be ready at `time_ns`, after listening for `guard_ns` against clock drift."""
+        yield from self.stand_by(max(0, time_ns - int(self.env.now)), guard_ns, may_sleep=True)

@@ -1,0 +1,28 @@
+"""The analogue-to-digital converter."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+
+@dataclass(frozen=True)
+class Adc:
+    """code = round((x - centre) / step), limited to `bits` bits; centre and step are (leads,)."""
+
+    bits: int
+    centre: NDArray[Any]
+    step: NDArray[Any]
+
+    @classmethod
+    def spanning(cls, bits: int, centre: NDArray[Any], half_range: NDArray[Any]) -> "Adc":
+        """The converter that just covers centre +- half_range; a flat lead gets a range of 1."""
+        flat = half_range <= 1e-12 * np.abs(centre)
+        return cls(bits, centre, np.where(flat, 1.0, half_range) / (2 ** (bits - 1) - 1))
+
+    def convert(self, x: NDArray[Any]) -> tuple[NDArray[np.int64], int]:
+        """The codes of (samples, leads), and how many of them were clipped."""
+        exact = np.rint((x - self.centre) / self.step)
+        codes = np.clip(exact, -(2 ** (self.bits - 1)), 2 ** (self.bits - 1) - 1)
+        return codes.astype(np.int64), int(np.count_nonzero(codes != exact))

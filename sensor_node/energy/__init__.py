@@ -1,0 +1,1 @@
+"""Hardware profiles, and the ledger that turns a node's activity into modelled energy."""

@@ -1,0 +1,1 @@
+"""What node and server agree on: the packet, its bit packing and the codec's interface."""

@@ -1,0 +1,93 @@
+"""The interface between an encoder's two ends."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sensor_node.packet.bits import Integers
+from sensor_node.packet.frame import Chunk, DamagedPacketError
+
+Conceal = Callable[[NDArray[Any]], NDArray[Any]]
+"""The server's way to fill the NaN in (samples, leads)."""
+
+
+@dataclass(frozen=True)
+class StreamFormat:
+    """The agreed shape of one node's stream."""
+
+    leads: int
+    window: int
+    adc_bits: int
+    payload_bytes: int
+    """What is left of a packet for the codec."""
+
+
+@dataclass
+class Operations:
+    """The work that firmware would do. Shifts and comparisons count as additions."""
+
+    samples: int = 0
+    additions: int = 0
+    multiplications: int = 0
+    packed_values: int = 0
+    rice_values: int = 0
+    packet_bytes: int = 0
+
+
+def kept_values(window: int, compression_ratio: float) -> int:
+    """M from ratio = 100 (N - M) / N, to the nearest whole number and at least 1."""
+    return max(1, round(window * (1 - compression_ratio / 100)))
+
+
+class Codec(ABC):
+    """Turns a window of ADC codes into chunks that each decode by themselves, and back.
+
+    Node and server each build their own instance from the agreed settings. The server
+    gathers the chunks' values into (rows, leads), with NaN for what did not arrive.
+    """
+
+    matrix: NDArray[np.int8] | None = None
+    """Set if the values are measurements, Phi x, which the server's solver must invert."""
+
+    def __init__(self, stream: StreamFormat) -> None:
+        self.stream = stream
+        self.rows = self.kept = stream.window
+        self.payload_bits = 8 * stream.payload_bytes
+
+    @property
+    def nominal_ratio(self) -> float:
+        return 100 * (1 - self.kept / self.stream.window)
+
+    @property
+    def working_bytes(self) -> int:
+        """The node's RAM without its packet queue: here, one window of samples."""
+        return self.stream.window * self.stream.leads * -(-self.stream.adc_bits // 8)
+
+    @abstractmethod
+    def encode(self, codes: Integers, work: Operations) -> list[Chunk]:
+        """Encode (window, leads), and add the effort to `work`."""
+
+    @abstractmethod
+    def read(self, chunk: Chunk) -> tuple[Integers, NDArray[Any]]:
+        """A chunk's flat positions in (rows, leads), and its values."""
+
+    def rebuild(self, values: NDArray[Any], conceal: Conceal) -> NDArray[Any]:
+        """The window's codes, (window, leads), from the gathered values."""
+        return conceal(values)
+
+    def unpack(self, chunk: Chunk) -> tuple[Integers, NDArray[Any]]:
+        """`read`, for a chunk that may be damaged."""
+        if chunk.length == 0 or chunk.first + chunk.length > self.rows * self.stream.leads:
+            raise DamagedPacketError("the chunk lies outside the window")
+        return self.read(chunk)
+
+    def span_in_lead(self, chunk: Chunk) -> tuple[int, Integers]:
+        """For codecs that send lead after lead: the chunk's first row and its positions."""
+        lead, row = divmod(chunk.first, self.rows)
+        if row + chunk.length > self.rows:
+            raise DamagedPacketError("the chunk runs past the end of its lead")
+        return row, np.arange(row, row + chunk.length) * self.stream.leads + lead

@@ -1,0 +1,7 @@
+"""The receiving end: reassembly, recovery, fetal extraction and the server process."""
+
+from server.recovery.base import Problem, Solution, Solver
+from server.recovery.conformance import check_solver
+from server.recovery.registry import make_solver, solver_names
+
+__all__ = ["Problem", "Solution", "Solver", "check_solver", "make_solver", "solver_names"]

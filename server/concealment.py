@@ -1,0 +1,79 @@
+"""Filling the samples that a lost packet leaves open, for encoders that send samples."""
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy.ndimage import maximum_filter1d, minimum_filter1d
+
+from server.extraction.conditioning import bridge_gaps
+from server.recovery.base import Array
+
+_LEADS_TOGETHER = 4
+_MOST_UNKNOWNS = 1500  # The solve is cubic in them; with more, straight lines have to do.
+_LONG_GAP = 9
+
+
+def conceal(x: Array) -> Array:
+    """Replace NaN in (samples, leads) by what the neighbouring samples and leads predict.
+
+    A vector autoregression, x_t = sum of A_k x_(t-k) + e_t, is fitted to the window, and the
+    missing values are those that make e smallest. A lead with no sample at all becomes zero.
+    """
+    missing = np.isnan(x)
+    if not missing.any():
+        return x
+    filled = bridge_gaps(x)
+    live = np.flatnonzero(np.ptp(filled, axis=0) > 0)
+    for first in range(0, len(live), _LEADS_TOGETHER):
+        leads = live[first : first + _LEADS_TOGETHER]
+        if 0 < missing[:, leads].sum() <= _MOST_UNKNOWNS:
+            filled[:, leads] = _refined(filled[:, leads], missing[:, leads])
+    return filled
+
+
+def _refined(x: Array, missing: Array) -> Array:
+    leads = x.shape[1]
+    # Straight lines across long gaps would teach the model that the signal is straight.
+    in_long_gap = maximum_filter1d(minimum_filter1d(missing, _LONG_GAP, axis=0), _LONG_GAP, axis=0)
+    trusted = ~in_long_gap.any(axis=1)
+    order = min(10, int(trusted.sum()) // (10 * leads))
+    if order < 1:
+        return x
+    usable = sliding_window_view(trusted, order + 1).all(axis=1)
+    if usable.sum() < 4 * order * leads:
+        return x
+    centre, scale = x.mean(axis=0), x.std(axis=0)
+    z = (x - centre) / scale
+    time, lead = np.nonzero(missing)
+    lag = np.clip(time[None] - time[:, None], -order - 1, order + 1) + order + 1
+    for _ in range(3):
+        coupling = _precision_blocks(z, usable, order)
+        around = sliding_window_view(
+            np.pad(z, ((order + 1,) * 2, (0, 0)), "edge"), len(coupling), axis=0
+        )
+        gradient = np.einsum("klm,tmk->tl", coupling, around)[time, lead]
+        z[time, lead] -= np.linalg.solve(coupling[lag, lead[:, None], lead[None]], gradient)
+    # Where the model is nearly unstable, its guess must still stay near what was seen.
+    reach = 0.25 * np.ptp(x, axis=0)
+    return np.where(
+        missing, np.clip(z * scale + centre, x.min(axis=0) - reach, x.max(axis=0) + reach), x
+    )
+
+
+def _precision_blocks(z: Array, usable: Array, order: int) -> Array:
+    """The inverse covariance between x_t and x_(t + k), (2 order + 3, leads, leads).
+
+    k runs from -order - 1 to order + 1; the two outermost blocks are zero.
+    """
+    leads = z.shape[1]
+    rows = (
+        sliding_window_view(z, order + 1, axis=0)[usable]
+        .transpose(0, 2, 1)
+        .reshape(usable.sum(), -1)
+    )
+    covariance = rows.T @ rows / len(rows) + 1e-5 * np.eye(rows.shape[1])
+    # The last rows of the inverse Cholesky factor are the whitened prediction error filter.
+    taps = np.linalg.inv(np.linalg.cholesky(covariance))[-leads:].reshape(leads, order + 1, leads)
+    blocks = np.zeros((2 * order + 3, leads, leads))
+    for i in range(order + 1):
+        blocks[order + 1 - i : 2 * order + 2 - i] += np.einsum("el,ekm->klm", taps[:, i], taps)
+    return blocks

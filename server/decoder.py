@@ -1,0 +1,81 @@
+"""From the values of windows to ADC codes."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from sensor_node.packet.codec import Codec
+from server.concealment import conceal
+from server.recovery.base import Array
+from server.recovery.basis import basis_matrix
+from server.recovery.registry import make_solver, solver_class, solver_options
+
+
+class Decoder:
+    """For encoders that send samples or coefficients: conceal the losses and invert."""
+
+    joins_windows = False
+    cost_units = 0.1
+    """Nominal work for each lead and window."""
+
+    def __init__(self, codec: Codec) -> None:
+        self.codec = codec
+        self.converged = True
+
+    def decode(self, values: Array, context: int = 0) -> Array:
+        """(windows - context, window, leads) from (windows, rows, leads).
+
+        A lead of which nothing arrived in a window is a gap there: NaN.
+        """
+        gaps = np.isnan(values[context:]).all(axis=1, keepdims=True)
+        return np.where(gaps, np.nan, self._invert(values, context))
+
+    def warm_up(self) -> None:
+        """Load or compile whatever the first window would otherwise wait for."""
+        shape = (1, self.codec.rows, self.codec.stream.leads)
+        self._invert(np.random.default_rng(0).standard_normal(shape).cumsum(axis=1), 0)
+        self.converged = True
+
+    def _invert(self, values: Array, context: int) -> Array:
+        return np.array([self.codec.rebuild(window, conceal) for window in values[context:]])
+
+
+class SensingDecoder(Decoder):
+    """For compressed sensing: x = basis @ solve(Phi basis, y)."""
+
+    def __init__(
+        self,
+        codec: Codec,
+        recovery: str,
+        *,
+        basis: str,
+        block_size: int,
+        sample_rate_hz: float,
+        options: Mapping[str, Any],
+    ) -> None:
+        super().__init__(codec)
+        assert codec.matrix is not None
+        phi = codec.matrix.astype(float)
+        self._basis = basis_matrix(basis, phi.shape[1])
+        self._row_sums = phi.sum(axis=1)[:, None]
+        known = {"basis": basis, "sample_rate_hz": sample_rate_hz}
+        wanted = {
+            name: known[name] for name in solver_options(solver_class(recovery)) if name in known
+        }
+        arguments = {"block_size": block_size, **wanted, **options}
+        self._solver = make_solver(recovery, phi @ self._basis, **arguments)
+        self.joins_windows = self._solver.joins_windows
+        self.cost_units = self._solver.cost_units * phi.size / (256 * 512)
+
+    def _invert(self, values: Array, context: int) -> Array:
+        # A window's offset is fitted first: it would swamp the variance that sets the noise level.
+        ones = np.where(np.isnan(values), 0.0, self._row_sums)
+        offset = np.nansum(values * ones, axis=1, keepdims=True) / np.maximum(
+            np.sum(ones**2, axis=1, keepdims=True), 1.0
+        )
+        solution = self._solver.solve_segment(values - offset * self._row_sums, context)
+        if not np.isfinite(solution.x).all():
+            raise FloatingPointError("the solver returned values that are not finite")
+        self.converged &= solution.converged
+        return self._basis @ solution.x + offset[context:]

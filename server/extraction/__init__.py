@@ -1,0 +1,1 @@
+"""Finding the fetal heartbeat in a segment of abdominal ECG."""

@@ -1,0 +1,36 @@
+"""The paper's extraction: FastICA alone."""
+
+import numpy as np
+
+from server.extraction.conditioning import band_pass, cleaned, local_scale
+from server.extraction.finding import Finding
+from server.extraction.ica import independent_components
+from server.extraction.matched import QRS_BAND_HZ
+from server.extraction.maternal import find_maternal_beats, is_heartbeat, is_locked
+from server.extraction.rhythm import evidence_needed, finding_of, peak_score, rhythm_evidence
+from server.extraction.tracking import track_beats
+from server.extraction.waveform import in_lead_units
+from server.recovery.base import Array
+
+
+def extract(x: Array, rate_hz: float) -> Finding:
+    """FastICA on the leads as they are. The mother's beats only rule components out."""
+    clean, usable = cleaned(x, rate_hz)
+    if not usable.any():
+        return Finding(np.zeros(len(x)))
+    maternal = find_maternal_beats(clean, rate_hz)
+    mother_found = is_heartbeat(clean, maternal, rate_hz)
+    best = Finding(np.zeros(len(x)), maternal_beats=maternal if mother_found else maternal[:0])
+    most = evidence_needed(usable.sum() / rate_hz, mother_found)
+    for source in independent_components(clean).T:
+        band = band_pass(source, *QRS_BAND_HZ, rate_hz)
+        standardized = band / local_scale(band, rate_hz)
+        for z in (standardized, -standardized):
+            beats, _ = track_beats(peak_score(z) * usable, rate_hz)
+            if (
+                not is_locked(beats, maternal)
+                and (evidence := rhythm_evidence(z, usable, rate_hz)) > most
+            ):
+                waveform = in_lead_units(source, clean, beats, rate_hz)
+                best, most = finding_of(beats, z, usable, waveform, best.maternal_beats), evidence
+    return best

@@ -1,0 +1,44 @@
+"""The fetal ECG as one trace."""
+
+import numpy as np
+from scipy.linalg import eigh
+
+from server.extraction.conditioning import epochs
+from server.recovery.base import Array
+
+_QRS_HALF_S = 0.05
+
+
+def mean_complex(x: Array, beats: Array, rate_hz: float) -> Array:
+    """The tapered mean QRS, (odd length, leads)."""
+    half = round(_QRS_HALF_S * rate_hz)
+    return epochs(x, beats, half, half).mean(axis=0) * np.hanning(2 * half + 1)[:, None] ** 0.5
+
+
+def repeated(template: Array, beats: Array, size: int) -> Array:
+    """(size, leads) with `template` centred on every beat."""
+    half = len(template) // 2
+    out = np.zeros((size + 2 * half, template.shape[1]))
+    for beat in beats:
+        out[beat : beat + len(template)] += template
+    return out[half:-half]
+
+
+def mean_frequency(template: Array) -> float:
+    """The root mean square frequency in radians a sample: higher for a narrower QRS."""
+    return float(np.linalg.norm(np.diff(template, axis=0)) / (np.linalg.norm(template) + 1e-300))
+
+
+def clearest_mix(x: Array, beats: Array, rate_hz: float) -> Array:
+    """The mix of leads in which the mean QRS is largest against all else, (samples,)."""
+    template = mean_complex(x, beats, rate_hz)
+    covariance = x.T @ x
+    covariance += 1e-6 * np.trace(covariance) / len(covariance) * np.eye(len(covariance))
+    return in_lead_units(x @ eigh(template.T @ template, covariance)[1][:, -1], x, beats, rate_hz)
+
+
+def in_lead_units(source: Array, x: Array, beats: Array, rate_hz: float) -> Array:
+    """`source`, as large as it is in the lead that has most of it, with its main peak up."""
+    own = mean_complex(source[:, None], beats, rate_hz)[:, 0]
+    gain = np.abs(own @ mean_complex(x, beats, rate_hz)).max() / (own @ own + 1e-300)
+    return source * gain * np.sign(own[np.abs(own).argmax()])

@@ -1,0 +1,66 @@
+"""The server's numerics for one node's stream. They work without SimPy."""
+
+import time
+from collections import deque
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from server.decoder import Decoder
+from server.extraction.stream import FetalStream
+from server.recovery.base import Array
+from server.segments import Segments
+
+_EXTRACTION_UNITS = 5e-4  # For each sample and lead; rounded from timing `fastica`.
+
+
+@dataclass(frozen=True)
+class Step:
+    """What taking in one window brought; the ranges are of samples."""
+
+    recovered: range
+    analysed: range
+    cost_units: float
+
+
+class Monitor:
+    """Decodes windows as early as the decoder allows, and passes them on to extraction."""
+
+    def __init__(
+        self,
+        decoder: Decoder,
+        segments: Segments,
+        to_signal: Callable[[Array], Array],
+        on_signal: Callable[[Array], None],
+        fetal: FetalStream | None,
+    ) -> None:
+        self.decoder, self.segments, self.fetal = decoder, segments, fetal
+        self._to_signal, self._on_signal = to_signal, on_signal
+        self._held: deque[Array] = deque(maxlen=segments.context // segments.window + 1)
+        self._taken = self._decoded = 0
+        self.decode_wall_s = 0.0
+
+    def take(self, values: Array) -> Step:
+        """Take the next window's values, (rows, leads)."""
+        segments, index = self.segments, self._taken
+        self._taken += 1
+        self._held.append(values)
+        if self.decoder.joins_windows and not segments.closes_segment(index):
+            return Step(range(0), range(0), 0.0)
+        new = self._taken - self._decoded
+        used = max(new, segments.windows_in_context(index)) if self.decoder.joins_windows else 1
+        batch = np.array(list(self._held)[-used:])
+        started = time.perf_counter()
+        codes = self.decoder.decode(batch, used - new)
+        self.decode_wall_s += time.perf_counter() - started
+
+        recovered = range(self._decoded * segments.window, segments.end_of(index))
+        self._decoded = self._taken
+        signal = self._to_signal(codes.reshape(-1, values.shape[1])[: len(recovered)])
+        self._on_signal(signal)
+        cost = self.decoder.cost_units * float(np.sum(~np.isnan(batch).all(axis=1)))
+        if self.fetal is None:
+            return Step(recovered, recovered, cost)
+        analysed = self.fetal.take(signal)
+        return Step(recovered, analysed, cost + _EXTRACTION_UNITS * len(analysed) * values.shape[1])

@@ -1,0 +1,1 @@
+"""Recovery algorithms, one a file; `registry` names them."""

@@ -1,0 +1,1 @@
+"""BSBL-FM: the tuned solver, its compiled kernels and the plain reference."""

@@ -1,0 +1,154 @@
+"""Recovery algorithms by name: the built-in ones, and users' own."""
+
+import difflib
+import importlib
+import importlib.util
+import inspect
+import sys
+import zlib
+from importlib.metadata import entry_points
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from server.recovery.base import Problem, Solution, Solver
+
+ENTRY_POINT_GROUP = "wbansim.solvers"
+
+# Named by path, so that listing them imports neither numba nor spgl1.
+SOLVERS = {
+    "bsbl-fm0": "server.recovery.bsbl_fm:BsblFm0",
+    "bsbl-fm1": "server.recovery.bsbl_fm:BsblFm1",
+    "bsbl-fm2": "server.recovery.bsbl_fm:BsblFm2",
+    "bsbl-fm-mmv": "server.recovery.bsbl_fm:BsblFmMmv",
+    "bsbl-joint": "server.recovery.bsbl_joint:BsblJoint",
+    "bsbl-bo": "server.recovery.bsbl_bo:BsblBo",
+    "bsbl-em": "server.recovery.bsbl_em:BsblEm",
+    "bsbl-l1": "server.recovery.bsbl_l1:BsblL1",
+    "vbgs": "server.recovery.vbgs:Vbgs",
+    "model-cosamp": "server.recovery.model_cosamp:ModelCosamp",
+    "block-omp": "server.recovery.block_omp:BlockOmp",
+    "group-bp": "server.recovery.group_bp:GroupBp",
+    "bp": "server.recovery.bp:Bp",
+    "omp": "server.recovery.omp:Omp",
+    "min-norm": "server.recovery.min_norm:MinNorm",
+}
+
+
+def solver_names() -> list[str]:
+    """The built-in algorithms, then those that installed packages register."""
+    plugins = {point.name for point in entry_points(group=ENTRY_POINT_GROUP)}
+    return [*SOLVERS, *sorted(plugins - set(SOLVERS))]
+
+
+def solver_file(name: str) -> Path | None:
+    """The path in a name of the form `file.py:Name`."""
+    source = name.rpartition(":")[0]
+    return Path(source).expanduser() if source.endswith(".py") else None
+
+
+def check_name(name: str) -> str:
+    """`name`, if it is known or has the form of a user's class. Runs no user code."""
+    if name in SOLVERS or ":" in name or name in solver_names():
+        return name
+    nearest = difflib.get_close_matches(name.lower(), solver_names(), 1)
+    hint = f"did you mean {nearest[0]!r}? " if nearest else ""
+    raise ValueError(
+        f"there is no recovery algorithm {name!r}; {hint}Choose one of "
+        f"{', '.join(solver_names())}, or name your own as module:Name or file.py:Name"
+    )
+
+
+def _import_file(path: Path) -> Any:
+    source = path.read_bytes()
+    module_name = f"wbansim_solver_{zlib.crc32(bytes(path.resolve()) + source):x}"
+    if module_name not in sys.modules:
+        spec = importlib.util.spec_from_file_location(module_name, path)
+        assert spec is not None
+        module = sys.modules[module_name] = importlib.util.module_from_spec(spec)
+        try:
+            exec(compile(source, path, "exec"), module.__dict__)
+        except BaseException:
+            del sys.modules[module_name]
+            raise
+    return sys.modules[module_name]
+
+
+def solver_class(name: str | type) -> type:
+    """The class behind a built-in name, an entry point, `module:Name` or `file.py:Name`."""
+    if isinstance(name, type):
+        return name
+    target = SOLVERS.get(check_name(name), name)
+    try:
+        if ":" not in target:
+            found = entry_points(group=ENTRY_POINT_GROUP)[name].load()
+        else:
+            source, _, attribute = target.rpartition(":")
+            path = solver_file(target)
+            found = getattr(
+                _import_file(path) if path else importlib.import_module(source), attribute
+            )
+    except Exception as error:
+        raise ValueError(
+            f"cannot load the solver {name!r} ({type(error).__name__}: {error}); "
+            "check the file or module, and the name of the class"
+        ) from error
+    if not (isinstance(found, type) and hasattr(found, "solve")):
+        raise ValueError(f"{name!r} is not a solver; derive the class from server.Solver")
+    return found
+
+
+class _Foreign(Solver):
+    """Gives a class with only `__init__(A, ...)` and `solve(y)` the rest of the contract."""
+
+    def __init__(self, kind: type, A: ArrayLike, block_size: Any, options: dict[str, Any]) -> None:
+        super().__init__(A, block_size=block_size)
+        parameters = inspect.signature(kind).parameters
+        if "block_size" in parameters or any(p.kind is p.VAR_KEYWORD for p in parameters.values()):
+            options = {"block_size": block_size, **options}
+        self._kind, self._options = kind, options
+        self._complete = kind(self.A, **options)
+
+    def recover(self, problem: Problem) -> Solution:
+        solver = self._complete if problem.rows.all() else self._kind(problem.A, **self._options)
+        answer = solver.solve(problem.y)
+        return Solution(
+            np.asarray(getattr(answer, "x", answer)),
+            getattr(answer, "iterations", 0),
+            getattr(answer, "converged", True),
+        )
+
+
+def solver_options(kind: type) -> list[str]:
+    """The keyword options of a `Solver` class, its bases' included."""
+    return sorted(
+        {
+            parameter.name
+            for base in kind.__mro__[:-1]
+            for parameter in inspect.signature(base.__init__).parameters.values()  # type: ignore[misc]
+            if parameter.kind in (parameter.KEYWORD_ONLY, parameter.POSITIONAL_OR_KEYWORD)
+        }
+        - {"self", "A"}
+    )
+
+
+def make_solver(name: str | type, A: ArrayLike, *, block_size: Any = 32, **options: Any) -> Solver:
+    """A solver for y = A x + noise. Work that depends on A (M, N) alone is done here, once.
+
+    `name` is a built-in name, an entry point, `module:Name`, `file.py:Name` or a class.
+    `block_size` is one length or a list of lengths. docs/recovery.md lists the options.
+    """
+    kind = solver_class(name)
+    try:
+        if issubclass(kind, Solver):
+            return kind(A, block_size=block_size, **options)
+        return _Foreign(kind, A, block_size, options)
+    except TypeError as error:
+        unknown = sorted(set(options) - set(solver_options(kind)))
+        if not unknown:
+            raise
+        raise ValueError(
+            f"{name} has no option {unknown[0]!r}; it takes {', '.join(solver_options(kind))}"
+        ) from error

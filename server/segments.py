@@ -1,0 +1,40 @@
+"""How a stream is cut into the segments that extraction and the joint decoder work on."""
+
+from dataclasses import dataclass
+
+OVERLAP_S = 3.0
+"""Segments overlap by this much, and hand over in the middle, away from filter edges."""
+
+
+@dataclass(frozen=True)
+class Segments:
+    """All sizes are in samples. No segment is longer than `context` or one window."""
+
+    total: int
+    window: int
+    context: int
+    rate_hz: float
+
+    @property
+    def windows(self) -> int:
+        return -(-self.total // self.window)
+
+    @property
+    def margin(self) -> int:
+        return round(OVERLAP_S / 2 * self.rate_hz)
+
+    def end_of(self, index: int) -> int:
+        """The sample after window `index`."""
+        return min((index + 1) * self.window, self.total)
+
+    def closes_segment(self, index: int) -> bool:
+        if index == self.windows - 1:
+            return True
+        first = max(1, self.context // self.window)
+        hop = max(1, (self.context - 2 * self.margin) // self.window)
+        return self.total > self.context and index + 1 >= first and (index + 1 - first) % hop == 0
+
+    def windows_in_context(self, index: int) -> int:
+        """How many windows, up to and with `index`, lie wholly within the context."""
+        oldest = max(0, -(-(self.end_of(index) - self.context) // self.window))
+        return max(1, index + 1 - oldest)

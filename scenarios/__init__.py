@@ -1,0 +1,10 @@
+"""What a user touches: settings, recordings, runs, studies, reports and the command line."""
+
+from scenarios.errors import InputError
+from scenarios.recordings.recording import Recording
+from scenarios.results.result import Result
+from scenarios.settings.scenario import Scenario
+from scenarios.simulation.run import run
+from scenarios.studies.sweep import load_sweep, sweep
+
+__all__ = ["InputError", "Recording", "Result", "Scenario", "load_sweep", "run", "sweep"]

@@ -1,0 +1,1 @@
+"""Benchmarks. They are commands, since timings make poor tests."""

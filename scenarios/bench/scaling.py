@@ -1,0 +1,109 @@
+"""How the simulator's cost grows: with nodes, workers, runs and duration."""
+
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+from channel.links import LINKS
+from scenarios.errors import InputError
+from scenarios.settings.scenario import Scenario
+from scenarios.simulation.network import Progress, load_signals, simulate_network
+from scenarios.studies.plan import Run
+from scenarios.studies.statistics import Row
+from scenarios.studies.study import Study
+from scenarios.studies.sweep import Executor, executor, run_study
+from scenarios.studies.worker import Outcome, run_locally
+
+
+def network_bench(progress: Progress) -> list[Row]:
+    """An hour of five 4-lead nodes on the body channel: ADC, encoders, MAC and energy, no server."""
+    base = Scenario(**{"synthetic.duration_s": 3600, "node.count": 5, "channel.model": "body"})
+    signals, rows = load_signals(base.with_settings({"node.count": 1})) * 5, []
+    for done, link in enumerate(LINKS):
+        progress("Timing", done, len(LINKS))
+        network = simulate_network(base.with_settings({"radio.link": link}), signals)
+        frames = sum(sent.figures["link"]["frames_sent"] for sent in network.transmissions)
+        rows.append(
+            {
+                "link": link,
+                "frames": frames,
+                "time_s": network.wall_s,
+                "times_real_time": 3600 / network.wall_s,
+            }
+        )
+    return rows
+
+
+def _timed_study(study: Study, execute: Executor) -> float:
+    with tempfile.TemporaryDirectory() as folder:
+        started = time.perf_counter()
+        run_study(study, Path(folder), execute, report=False)
+        return time.perf_counter() - started
+
+
+def workers_bench(progress: Progress) -> list[Row]:
+    """One study of 64 default runs, with the start of the workers included."""
+    run_locally("", Scenario().model_dump(), None)  # So that neither side pays for compilation.
+    study = Study(seeds=16, vary={"encoder.compression_ratio": [40, 50, 60, 70]})
+    rows: list[Row] = []
+    for jobs in (1, 2):
+        progress("Timing", jobs - 1, 2)
+        seconds = _timed_study(study, executor(jobs))
+        rows.append(
+            {
+                "workers": jobs,
+                "time_s": seconds,
+                "speed_up": rows[0]["time_s"] / seconds if rows else 1.0,
+            }
+        )
+    return rows
+
+
+def bookkeeping_bench(progress: Progress) -> list[Row]:
+    """Planning, saving, means and tables, with one real outcome standing in for every run."""
+    _, outcome = run_locally("", Scenario().model_dump(), None)
+
+    def execute(groups: Sequence[Sequence[Run]]) -> Iterator[tuple[str, Outcome]]:
+        return ((run.key, outcome) for group in groups for run in group)
+
+    counts, rows = (1000, 2500, 5000, 10_000), []
+    for done, runs in enumerate(counts):
+        progress("Timing", done, len(counts))
+        seconds = _timed_study(
+            Study(seeds=10, vary={"channel.loss_rate": [i / runs for i in range(runs // 10)]}),
+            execute,
+        )
+        rows.append({"runs": runs, "time_s": seconds, "ms_per_run": 1000 * seconds / runs})
+    return rows
+
+
+def duration_bench(progress: Progress) -> list[Row]:
+    """`wbansim run` with all its files, each in a new process, on 4 synthetic leads."""
+    if not hasattr(os, "wait4"):
+        raise InputError(
+            "this benchmark reads the peak memory of a process, which needs Linux or macOS"
+        )
+    rows = []
+    for done, minutes in enumerate((1, 6, 60)):
+        progress("Timing", done, 3)
+        with tempfile.TemporaryDirectory() as folder:
+            command = ["run", "--set", f"synthetic.duration_s={60 * minutes}", "--out", folder]
+            started = time.perf_counter()
+            process = subprocess.Popen(
+                [sys.executable, "-m", "scenarios", *command],
+                stdout=subprocess.DEVNULL,
+                stderr=subprocess.DEVNULL,
+            )
+            _, process.returncode, usage = os.wait4(process.pid, 0)
+            if process.returncode:
+                raise RuntimeError(f"wbansim {' '.join(command)} failed")
+            rows.append({
+                "minutes": minutes, "time_s": time.perf_counter() - started,
+                "peak_memory_mb": usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3),
+                "report_mb": Path(folder, "report.html").stat().st_size / 1e6,
+            })  # fmt: skip
+    return rows

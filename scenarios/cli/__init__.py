@@ -1,0 +1,51 @@
+"""The `wbansim` command."""
+
+import sys
+from typing import Annotated
+
+import typer
+
+from scenarios.cli import benchmarks, catalogue, single, studies
+from scenarios.errors import InputError
+from scenarios.versions import versions
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+for _name, _command in {
+    "run": single.run,
+    "compare": single.compare,
+    "sweep": studies.sweep,
+    "design": studies.design,
+    "paper": benchmarks.paper,
+    "bench": benchmarks.bench,
+    "list": catalogue.list_all,
+    "init": catalogue.init,
+}.items():
+    app.command(_name)(_command)
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(f"wbansim {versions()['wbansim']}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Show the version.")
+    ] = False,
+) -> None:
+    """How long does the battery last, and is the fetal heartbeat still there?"""
+
+
+def main() -> None:
+    try:
+        app(prog_name="wbansim")
+    except (InputError, OSError) as error:
+        print(f"Error: {error}", file=sys.stderr)
+        sys.exit(2)

@@ -1,0 +1,88 @@
+"""`wbansim paper` and `wbansim bench`."""
+
+from typing import Annotated
+
+import typer
+
+from scenarios.bench import scaling
+from scenarios.bench.solvers import solver_bench
+from scenarios.cli import options
+from scenarios.cli.terminal import print_json, print_table, progress_bar
+from scenarios.errors import InputError, suggestion
+from scenarios.settings.scenario import Scenario
+
+_SCALING = {
+    "network": scaling.network_bench,
+    "workers": scaling.workers_bench,
+    "bookkeeping": scaling.bookkeeping_bench,
+    "duration": scaling.duration_bench,
+}
+
+
+def paper(
+    full: Annotated[
+        bool, typer.Option("--full", help="At the paper's size, not a quick one.")
+    ] = False,
+    only: Annotated[
+        str | None, typer.Option("--only", metavar="NAMES", help="Some of phase,noisy,recording.")
+    ] = None,
+    record: options.Record = None,
+    settings: options.Set = None,
+    out: options.Out = None,
+    jobs: options.Jobs = -1,
+    force: options.Force = False,
+) -> None:
+    """Redraw the figures of the BSBL-FM paper, each with its CSV."""
+    from scenarios.paper.redraw import EXPERIMENTS, redraw
+
+    experiments = [name.strip() for name in only.split(",")] if only else list(EXPERIMENTS)
+    for name in set(experiments) - set(EXPERIMENTS):
+        raise InputError(f"--only names {name!r}; {suggestion(name, EXPERIMENTS)}")
+    length_s = 20.48 if full else 10.24
+    defaults = {"record.path": record, "synthetic.leads": 8, "synthetic.duration_s": length_s}
+    if record and not full:
+        defaults["record.duration_s"] = length_s
+    scenario, folder = (
+        Scenario(**defaults | options.changes_of(settings)),
+        options.folder_for(out, "paper"),
+    )
+    with progress_bar() as progress:
+        parts = redraw(scenario, experiments, folder, full, jobs or 1, force, progress)
+    for part in parts:
+        print(f"{part.title}: {' '.join(picture.caption for picture in part.pictures)}")
+    print(f"\nFigures and tables are in {folder}; see {folder / 'report.html'}")
+
+
+def bench(
+    what: Annotated[str, typer.Argument(help=f"solvers, {', '.join(_SCALING)}.")] = "solvers",
+    windows: Annotated[
+        str | None,
+        typer.Option(
+            "--windows",
+            metavar="FILE",
+            help="An .npz or .mat with x (windows, N), and optionally phi.",
+        ),
+    ] = None,
+    record: options.Record = None,
+    as_json: options.Json = False,
+) -> None:
+    """Time the solvers, or the simulator's growth. Run nothing else meanwhile."""
+    if what != "solvers" and what not in _SCALING:
+        raise InputError(
+            f"there is no benchmark {what!r}; {suggestion(what, ['solvers', *_SCALING])} (a file goes after --windows)"
+        )
+    with progress_bar() as progress:
+        rows = (
+            _SCALING[what](progress)
+            if what in _SCALING
+            else solver_bench(options.scenario_of(None, record, None), windows, progress)
+        )
+    if as_json:
+        print_json(rows)
+        return
+    print_table([{key: value for key, value in row.items() if key != "unit_ms"} for row in rows])
+    if what == "solvers":
+        print(
+            f"\nunits and ms are means for one window of one lead, on {windows or record or 'a synthetic signal'} "
+            f"unless the case names another.\nOne unit, a 512 x 512 x 512 product on one thread, took {rows[0]['unit_ms']:.2f} ms."
+        )

@@ -1,0 +1,104 @@
+"""Options that several commands share, and how their text is read."""
+
+import re
+from decimal import Decimal
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from scenarios.errors import InputError
+from scenarios.files import unused_folder
+from scenarios.settings.keys import parse_value, split_assignment
+from scenarios.settings.scenario import Scenario
+
+ScenarioName = Annotated[
+    str | None,
+    typer.Argument(
+        metavar="[SCENARIO]", help="A TOML file or a built-in name.", show_default=False
+    ),
+]
+Record = Annotated[
+    str | None,
+    typer.Option(
+        "--record", metavar="PATH", help="A recording. Without it, the signal is synthetic."
+    ),
+]
+Records = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--records", "--record", metavar="PATH", help="A file, folder or quoted glob. Repeatable."
+    ),
+]
+Exclude = Annotated[
+    str | None,
+    typer.Option("--exclude", metavar="NAMES", help="Records to leave out, as in a33,a47."),
+]
+Set = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="KEY=VALUE", help="Change a setting. Repeatable."),
+]
+Vary = Annotated[
+    list[str] | None,
+    typer.Option("--vary", metavar="KEY=A,B,C", help="Values to try, or FROM:TO:STEP. Repeatable."),
+]
+Seeds = Annotated[
+    str | None, typer.Option("--seeds", metavar="N|A,B", help="How many seeds, or a list of them.")
+]
+Out = Annotated[
+    Path | None,
+    typer.Option("--out", metavar="DIR", help="Where the files go. Default: a folder in results/."),
+]
+Json = Annotated[bool, typer.Option("--json", help="Print the result as JSON, and nothing else.")]
+NoReport = Annotated[bool, typer.Option("--no-report", help="Write no report.html.")]
+Force = Annotated[bool, typer.Option("--force", help="Replace earlier results of the same name.")]
+Jobs = Annotated[int, typer.Option("--jobs", help="Worker processes; -1 is one for each core.")]
+Scheduler = Annotated[
+    str | None,
+    typer.Option("--scheduler", metavar="ADDRESS", help="Run on this dask.distributed cluster."),
+]
+MaxRuns = Annotated[int, typer.Option("--max-runs", help="Refuse a study with more runs.")]
+
+RESULTS = Path("results")
+_NUMBER = r"\s*(-?\d+(?:\.\d+)?)\s*"
+_MOST_VALUES = 1_000_000
+
+
+def changes_of(assignments: list[str] | None) -> dict[str, Any]:
+    pairs = (split_assignment(text, "--set") for text in assignments or [])
+    return {key: parse_value(value) for key, value in pairs}
+
+
+def scenario_of(name: str | None, record: str | None, assignments: list[str] | None) -> Scenario:
+    scenario = Scenario.load(name) if name else Scenario()
+    return scenario.with_settings(
+        ({"record.path": record} if record is not None else {}) | changes_of(assignments)
+    )
+
+
+def _values(key: str, text: str) -> list[Any]:
+    if found := re.fullmatch(":".join([_NUMBER] * 3), text):
+        start, stop, step = map(Decimal, found.groups())
+        count = int((stop - start) / step) + 1 if step else 0
+        if not 0 < count <= _MOST_VALUES:
+            raise InputError(
+                f"--vary {key}={text} gives {max(count, 0):,} values; write FROM:TO:STEP with 1 to {_MOST_VALUES:,} of them"
+            )
+        return [parse_value(f"{start + index * step:f}") for index in range(count)]
+    listed = parse_value(f"[{text}]")
+    return listed if isinstance(listed, list) else [parse_value(part) for part in text.split(",")]
+
+
+def grid_of(assignments: list[str] | None) -> dict[str, list[Any]]:
+    grid: dict[str, list[Any]] = {}
+    for key, text in (split_assignment(text, "--vary") for text in assignments or []):
+        grid.setdefault(key, []).extend(_values(key, text))
+    return grid
+
+
+def seeds_of(text: str) -> Any:
+    return _values("seeds", text) if set(text) & set(",:") else parse_value(text)
+
+
+def folder_for(out: Path | None, name: str) -> Path:
+    return out or unused_folder(RESULTS / name)

@@ -1,0 +1,83 @@
+"""`wbansim run` and `wbansim compare`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from scenarios.cli import options
+from scenarios.cli.terminal import print_facts, print_json, print_table, progress_bar
+from scenarios.files import check_free
+from scenarios.results.saving import RUN_FILES
+from scenarios.results.summary import summary
+from scenarios.simulation.run import run as simulate
+from scenarios.studies import compare as comparison
+from server import solver_names
+
+
+def run(
+    scenario: options.ScenarioName = None,
+    record: options.Record = None,
+    settings: options.Set = None,
+    out: options.Out = None,
+    as_json: options.Json = False,
+    no_report: options.NoReport = False,
+    force: options.Force = False,
+) -> None:
+    """Simulate node, channel and server. With --json, files are written only if --out is given."""
+    chosen = options.scenario_of(scenario, record, settings)
+    folder = (
+        None if as_json and not out else options.folder_for(out, Path(scenario or "default").stem)
+    )
+    if folder:
+        check_free(folder, RUN_FILES, force)
+    with progress_bar() as progress:
+        result = simulate(chosen, progress=progress)
+        if folder:
+            progress("Writing", 0, 1)
+            result.save(folder, report=not no_report, overwrite=force)
+    if as_json:
+        print(result.to_json())
+        return
+    assert folder is not None
+    written = ("Files", str(folder)) if no_report else ("Report", str(folder / "report.html"))
+    print_facts([*summary(result, chosen), *(("Note", note) for note in result.notes), written])
+
+
+def compare(
+    scenario: options.ScenarioName = None,
+    solvers: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--solvers",
+            "--solver",
+            metavar="A,B",
+            help="Names from `wbansim list`, your own, or all.",
+        ),
+    ] = None,
+    record: options.Record = None,
+    settings: options.Set = None,
+    out: options.Out = None,
+    as_json: options.Json = False,
+    no_report: options.NoReport = False,
+    force: options.Force = False,
+) -> None:
+    """Put several recovery algorithms on the same received packets."""
+    chosen = options.scenario_of(scenario, record, settings)
+    names = [
+        name.strip() for text in solvers or comparison.DEFAULT_SOLVERS for name in text.split(",")
+    ]
+    folder = None if as_json and not out else options.folder_for(out, "compare")
+    if folder:
+        check_free(folder, comparison.COMPARE_FILES, force)
+    with progress_bar() as progress:
+        rows = comparison.compare(chosen, solver_names() if names == ["all"] else names, progress)
+        if folder:
+            comparison.save_comparison(rows, chosen, folder, not no_report, force)
+    if as_json:
+        print_json(rows)
+    else:
+        print_table(comparison.comparison_table(rows))
+        print(f"\nWritten to {folder}")
+    if all(row["status"] != "ok" for row in rows):
+        raise typer.Exit(1)

@@ -1,0 +1,41 @@
+"""The one kind of error that means: the user can fix this."""
+
+import difflib
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+
+
+class InputError(ValueError):
+    """A setting or file is wrong. The message names it, its value and the fix."""
+
+
+def suggestion(word: str, choices: Iterable[str]) -> str:
+    """`did you mean ...?` if one of the choices is near, else all of them."""
+    known = list(choices)
+    nearest = difflib.get_close_matches(word.strip().lower(), known, 1)
+    return f"did you mean {nearest[0]!r}?" if nearest else f"choose one of {', '.join(known)}"
+
+
+@contextmanager
+def blaming(subject: str = "") -> Iterator[None]:
+    """Pass on a part's refusal of its settings as the user's mistake about `subject`."""
+    try:
+        yield
+    except InputError:
+        raise
+    except ValueError as error:
+        raise InputError(f"{subject}: {error}" if subject else str(error)) from error
+
+
+@contextmanager
+def reading(path: object, kind: str) -> Iterator[None]:
+    """Libraries fail on a damaged file in many ways, and seldom name it."""
+    try:
+        yield
+    except (InputError, MemoryError):
+        raise
+    except Exception as error:
+        raise InputError(
+            f"{path} cannot be read as {kind} ({type(error).__name__}: {error}); "
+            "check that it is complete and of that format"
+        ) from error

@@ -1,0 +1,108 @@
+"""All of the paper's figures, each with its table."""
+
+from pathlib import Path
+
+from threadpoolctl import threadpool_limits
+
+from scenarios.files import check_free, staged, write_csv
+from scenarios.paper.noisy import noisy_experiment
+from scenarios.paper.phase import phase_picture, phase_transition
+from scenarios.paper.telemonitoring import ica_comparison, telemonitoring
+from scenarios.reports.figures import (
+    Picture,
+    legend_beside,
+    logarithmic,
+    panels,
+    series_style,
+    styled,
+)
+from scenarios.reports.page import Part, render
+from scenarios.settings.scenario import Scenario
+from scenarios.simulation.network import Progress, load_signals
+from scenarios.simulation.parts import sensing_matrix
+from scenarios.studies.statistics import Row
+
+EXPERIMENTS = ("phase", "noisy", "recording")
+PAPER_FILES = (
+    "report.html",
+    *(
+        f"{name}.{kind}"
+        for name in ("phase-transition", "noisy", "recording", "ica")
+        for kind in ("csv", "svg", "pdf")
+    ),
+)
+
+
+def _error_and_time(name: str, table: list[Row], along: str, x_label: str, caption: str) -> Picture:
+    figure, axes = panels(1, 2, 3.5)
+    for own, key, y_label in zip(
+        axes[0], ("nmse", "time_s"), ("Mean NMSE", "Time (s)"), strict=True
+    ):
+        for index, solver in enumerate(dict.fromkeys(row["solver"] for row in table)):
+            rows = [row for row in table if row["solver"] == solver]
+            own.plot(
+                [row[along] for row in rows],
+                [row[key] for row in rows],
+                label=solver,
+                **series_style(index),
+            )
+        own.set(xlabel=x_label, ylabel=y_label, xticks=sorted({row[along] for row in table}))
+        logarithmic(own)
+    legend_beside(figure, axes[0, 0])
+    return Picture(name, caption, figure)
+
+
+def redraw(
+    scenario: Scenario,
+    experiments: list[str],
+    folder: Path,
+    full: bool,
+    jobs: int,
+    overwrite: bool,
+    progress: Progress,
+) -> list[Part]:
+    check_free(folder, PAPER_FILES, overwrite)
+    signal, phi = (
+        load_signals(scenario)[0],
+        sensing_matrix(scenario, 0),
+    )  # A bad file stops it now, not later.
+    parts = []
+    with threadpool_limits(1), styled():
+        if "phase" in experiments:
+            table = phase_transition(full, scenario.seed, jobs, progress)
+            parts.append(Part("Phase transition", pictures=[phase_picture(table)], rows=table))
+        if "noisy" in experiments:
+            table = noisy_experiment(full, scenario.seed, progress)
+            caption = "Synthetic signals at 15 dB, M = N / 2. The oracle is least squares on the true support."
+            parts.append(
+                Part(
+                    "Noisy recovery",
+                    pictures=[_error_and_time("noisy", table, "N", "Signal length N", caption)],
+                    rows=table,
+                )
+            )
+        if "recording" in experiments:
+            table, recovered = telemonitoring(signal, phi, progress)
+            caption = f"The record {signal.name}, {signal.duration_s:g} s, in the DCT domain with blocks of 32."
+            parts.append(
+                Part(
+                    "A recording, lead by lead",
+                    pictures=[_error_and_time("recording", table, "lead", "Lead", caption)],
+                    rows=table,
+                )
+            )
+            table, pictures = ica_comparison(signal.read(), recovered, signal.rate_hz)
+            parts.append(Part("ICA before and after", pictures=pictures, rows=table))
+    with staged(folder, PAPER_FILES, overwrite) as scratch:
+        for part in parts:
+            for picture in part.pictures:
+                picture.save(scratch)
+                write_csv(scratch / f"{picture.name}.csv", part.rows)
+        size = (
+            "the paper's size" if full else "a quick size, with few trials; --full runs the paper's"
+        )
+        page = render(
+            "The BSBL-FM paper's experiments", f"Run at {size}.", parts, scenario.to_toml()
+        )
+        (scratch / "report.html").write_text(page, encoding="utf-8")
+    return parts

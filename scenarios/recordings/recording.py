@@ -1,0 +1,37 @@
+"""A recording held in memory."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from scenarios.errors import blaming
+from scenarios.recordings.arrays import array_source
+from scenarios.recordings.source import Source
+
+
+@dataclass(frozen=True)
+class Recording:
+    """Samples to hand to `run`: (samples, leads), with NaN where one is missing.
+
+    `fetal_beats_s` are the reference marks, in seconds from the first sample.
+    """
+
+    signal: ArrayLike
+    sample_rate_hz: float | None = None
+    unit: str | None = None
+    fetal_beats_s: ArrayLike | None = None
+    lead_names: Sequence[str] | None = None
+    name: str = "array"
+
+
+def recording_source(recording: Recording) -> Source:
+    with blaming("the recording"):
+        signal = np.asarray(recording.signal)
+        source = array_source(
+            signal, recording.name, recording.sample_rate_hz, recording.unit, recording.lead_names
+        )
+        if recording.fetal_beats_s is not None:
+            source.fetal_beats_s = np.unique(np.asarray(recording.fetal_beats_s, float))
+    return source

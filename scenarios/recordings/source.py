@@ -1,0 +1,43 @@
+"""A recording that is open but not yet read."""
+
+import re
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from server.recovery.base import Array
+
+MICROVOLTS = {"V": 1e6, "mV": 1e3, "uV": 1.0, "nV": 1e-3}
+_PREFIXES = {"": "V", "m": "mV", "milli": "mV", "n": "nV", "nano": "nV"}
+# Micro as it arrives from other code pages, or after one wrong round trip.
+_VOLTAGE = re.compile("(|m|milli|n|nano|u|micro|mikro|mc|â?µ|μ|æ|\ufffd|\\?)v(olts?)?")
+
+
+def voltage_unit(text: str) -> str | None:
+    """`V`, `mV`, `uV` or `nV` for the ways in which people write those."""
+    found = _VOLTAGE.fullmatch(text.strip().lower())
+    return _PREFIXES.get(found[1], "uV") if found else None
+
+
+@dataclass(frozen=True)
+class Channel:
+    name: str
+    samples: int
+    rate_hz: float | None = None
+    unit: str | None = None
+
+
+@dataclass
+class Source:
+    name: str
+    channels: list[Channel]
+    read: Callable[[Sequence[int], int, int], Array]
+    """(channels of one rate, start, stop) -> (stop - start, channels), NaN where missing."""
+    path: Path | None = None
+    fetal_beats_s: Array | None = None
+    synthetic: bool = False
+    notes: list[str] = field(default_factory=list)
+
+
+def lead_name(index: int) -> str:
+    return f"lead{index + 1}"

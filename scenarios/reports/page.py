@@ -1,0 +1,37 @@
+"""One self-contained page. Everything that goes into it is escaped."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+from jinja2 import Environment, PackageLoader, StrictUndefined
+
+from scenarios.reports.figures import Picture
+from scenarios.reports.labels import label, shown, table_columns
+from scenarios.versions import versions
+
+
+@dataclass
+class Part:
+    title: str
+    text: str = ""
+    facts: Sequence[tuple[str, str]] = ()
+    pictures: Sequence[Picture] = ()
+    rows: Sequence[Mapping[str, Any]] = ()
+    listing: str = ""
+    notes: Sequence[str] = field(default_factory=list)
+
+
+def render(title: str, finding: str, parts: Sequence[Part], settings: str) -> str:
+    environment = Environment(
+        loader=PackageLoader("scenarios.reports"),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+    )
+    environment.filters.update(label=label, shown=shown, columns=table_columns)
+    made_with = ", ".join(f"{name} {version}" for name, version in versions().items())
+    closing = Part("Settings and versions", made_with, listing=settings)
+    return environment.get_template("page.html").render(
+        title=title, finding=finding, parts=[*parts, closing]
+    )

@@ -1,0 +1,80 @@
+"""All the figures of one node."""
+
+import copy
+from typing import Any
+
+import numpy as np
+
+from channel.clock import SECOND
+from scenarios.recordings.acquire import Signal
+from scenarios.results.traces import Traces
+from scenarios.scoring.fetal import fetal_figures, seconds, waveform_correlation
+from scenarios.scoring.fidelity import fidelity
+from scenarios.settings.scenario import Scenario
+from scenarios.simulation.network import Progress, Transmission
+from scenarios.simulation.serve import Served, fetal_stream
+from scenarios.spool import Spool
+
+
+def _uncompressed_waveform(scenario: Scenario, truth: Signal, progress: Progress) -> Spool:
+    """What the same extraction makes of the ADC's input."""
+    waveform, window = Spool(1), scenario.encoder.window
+    stream = fetal_stream(scenario, len(truth), waveform)
+    assert stream is not None
+    for start in range(0, len(truth), window):
+        if settled := stream.take(truth.read(start, start + window)):
+            progress("Scoring", settled.stop, len(truth))
+    return waveform
+
+
+def score_node(
+    scenario: Scenario, sent: Transmission, served: Served, progress: Progress
+) -> tuple[dict[str, Any], Traces]:
+    truth, service = sent.truth, served.service
+    found, correlation = service.monitor.fetal, None
+    if found:
+        correlation = waveform_correlation(
+            found, served.fetal_ecg, _uncompressed_waveform(scenario, truth, progress)
+        )
+    fetal, notes = fetal_figures(truth, found, correlation)
+    missing, counts = np.array(service.missing_share), service.reassembler.counts
+    if service.shed_windows:
+        notes.append(
+            f"The server could not keep up, and dropped {service.shed_windows} windows; raise server.workers."
+        )
+    if counts.late:
+        notes.append(f"{counts.late:,} packets came too late to be used; see server.deadline_s.")
+    figures = {
+        "record": {
+            "name": truth.name,
+            "synthetic": truth.synthetic,
+            "duration_s": truth.duration_s,
+            "sample_rate_hz": truth.rate_hz,
+            "leads": list(truth.lead_names),
+            "units": list(truth.units),
+            "missing_samples": truth.missing_samples,
+        },
+        "fidelity": fidelity(truth, served.recovered),
+        "fetal": fetal,
+        **copy.deepcopy(sent.figures),
+        "server": {
+            "packets": dict(vars(counts)),
+            "windows_complete": int(np.sum(missing == 0)),
+            "windows_partial": int(np.sum((missing > 0) & (missing < 1))),
+            "windows_lost": int(np.sum(missing == 1)),
+            "windows_shed": service.shed_windows,
+            "backlog_peak_windows": service.backlog_peak,
+            "load": service.busy_ns / SECOND / truth.duration_s / scenario.server.workers,
+            "converged": bool(service.monitor.decoder.converged),
+        },
+        "latency": {
+            "mean_s": service.result_delay.mean_s,
+            "max_s": service.result_delay.longest_s,
+            "signal_mean_s": service.signal_delay.mean_s,
+            "signal_max_s": service.signal_delay.longest_s,
+        },
+        "notes": [*truth.notes, *sent.notes, *notes],
+    }
+    beats_s = seconds(found.beats if found else [], truth.rate_hz)
+    marks_s = truth.fetal_beats_s if fetal["f1"] is not None else None
+    return figures, Traces(truth, served.recovered, served.fetal_ecg, beats_s, marks_s, missing)

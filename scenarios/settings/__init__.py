@@ -1,0 +1,1 @@
+"""The settings of a scenario: their meaning, their checks and their file."""

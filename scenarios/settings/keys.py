@@ -1,0 +1,57 @@
+"""Settings as dotted keys, such as `encoder.compression_ratio`."""
+
+import copy
+import tomllib
+from collections.abc import Mapping
+from typing import Any
+
+from scenarios.errors import InputError
+
+
+def flattened(tree: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
+    flat: dict[str, Any] = {}
+    for key, value in tree.items():
+        if isinstance(value, Mapping):
+            flat |= flattened(value, f"{prefix}{key}.")
+        else:
+            flat[f"{prefix}{key}"] = value
+    return flat
+
+
+def merged(tree: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+    """A copy of `tree` with `changes`, nested or dotted.
+
+    `nodes.2.encoder.kind` is of the second node. An empty string unsets, as TOML has no null.
+    """
+    out = copy.deepcopy(dict(tree))
+    for key, value in flattened(changes).items():
+        *parents, last = ("record.path" if key == "record" else key).split(".")
+        place: Any = out
+        for part in parents:
+            if isinstance(place, list) and part.isdecimal() and 1 <= int(part) <= len(place):
+                place = place[int(part) - 1]
+            elif isinstance(place, dict):
+                place = place.setdefault(part, {})
+            else:
+                place = None
+        if not isinstance(place, dict):
+            raise InputError(f"{key} is no setting; `wbansim init` writes a file with all of them")
+        place[last] = None if isinstance(value, str) and not value and parents else value
+    return out
+
+
+def parse_value(text: str) -> Any:
+    """A value as typed after `=`: TOML if it is that, else text. Empty means unset."""
+    text = text.strip()
+    try:
+        value = tomllib.loads(f"value = {text}")["value"]
+    except tomllib.TOMLDecodeError:
+        return text or None
+    return value if isinstance(value, bool | int | float | str | list | dict) else text
+
+
+def split_assignment(text: str, flag: str) -> tuple[str, str]:
+    key, equals, value = text.partition("=")
+    if not equals or not key.strip():
+        raise InputError(f"{flag} {text!r} is not KEY=VALUE; write it like {flag} encoder.kind=raw")
+    return key.strip(), value

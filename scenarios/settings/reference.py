@@ -1,0 +1,71 @@
+"""The settings as a commented scenario file and as a page of the manual."""
+
+import json
+import textwrap
+from collections.abc import Iterator
+from typing import Any
+
+from pydantic.fields import FieldInfo
+
+from scenarios.settings.scenario import Scenario
+from scenarios.settings.sections import Section
+
+_BOUNDS = {"ge": "at least", "gt": "above", "le": "at most", "lt": "below"}
+
+
+def _sections(scenario: Scenario) -> Iterator[tuple[str, str, list[tuple[str, FieldInfo, Any]]]]:
+    """Each section's name and purpose, and its settings with their values."""
+    parts = {name: value for name, value in scenario if isinstance(value, Section)}
+    for name, part in {"": scenario, **parts}.items():
+        fields = type(part).model_fields
+        rows = [(key, fields[key], value) for key, value in part if not isinstance(value, Section)]
+        yield name, (type(part).__doc__ or "") if name else "", rows
+
+
+def _toml(value: Any) -> str:
+    if isinstance(value, dict):
+        return "{" + ", ".join(f"{_toml(key)} = {_toml(item)}" for key, item in value.items()) + "}"
+    if isinstance(value, list):
+        return "[" + ", ".join(map(_toml, value)) + "]"
+    return json.dumps(value, ensure_ascii=False)
+
+
+def commented_scenario(scenario: Scenario) -> str:
+    lines = ["# A wbansim scenario. Paths count from this file's folder."]
+    for name, purpose, rows in _sections(scenario):
+        if name:
+            lines += ["", f"[{name}]  # {purpose}"]
+        for key, field, value in rows:
+            meaning = (field.description or "").replace("`", "")
+            lines += textwrap.wrap(meaning, 96, initial_indent="# ", subsequent_indent="# ")
+            if value not in (None, [], {}):
+                lines.append(f"{key} = {_toml(value)}")
+            else:
+                lines.append(
+                    "# [[nodes]] tables go at the end." if key == "nodes" else f"# {key} ="
+                )
+    return "\n".join(lines) + "\n"
+
+
+def settings_page() -> str:
+    lines = [
+        "# Settings",
+        "",
+        "Set these in a scenario file, with `--set KEY=VALUE` (an empty value unsets), or in Python.",
+        "`make docs` writes this page from the code.",
+    ]
+    for name, purpose, rows in _sections(Scenario()):
+        lines += ["", f"## {name or 'Top level'}", "", *([purpose, ""] if purpose else [])]
+        lines += ["| Setting | Default | Range | Meaning |", "|---|---|---|---|"]
+        for key, field, value in rows:
+            default = "unset" if value in (None, "", [], {}) else f"`{_toml(value)}`"
+            bounds = ", ".join(
+                f"{words} {getattr(rule, bound):g}"
+                for rule in field.metadata
+                for bound, words in _BOUNDS.items()
+                if hasattr(rule, bound)
+            )
+            lines.append(
+                f"| `{name}{'.' * bool(name)}{key}` | {default} | {bounds} | {field.description} |"
+            )
+    return "\n".join(lines) + "\n"

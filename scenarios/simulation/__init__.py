@@ -1,0 +1,1 @@
+"""Wiring: recording, node, channel, server, scoring."""

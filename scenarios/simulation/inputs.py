@@ -1,0 +1,124 @@
+"""The files other than recordings that a scenario can name: matrix, trace and profiles."""
+
+import re
+from dataclasses import dataclass
+from typing import TypeVar
+
+import numpy as np
+from pydantic import ValidationError
+
+from channel.links import LINKS
+from channel.models.trace import Log
+from scenarios.errors import InputError, blaming
+from scenarios.files import existing_file
+from scenarios.recordings.arrays import load_arrays
+from scenarios.recordings.table import read_table
+from scenarios.recordings.text import is_named_time, time_unit_s
+from scenarios.settings.messages import explained
+from scenarios.settings.scenario import Scenario
+from scenarios.settings.toml_files import locate, read_toml
+from sensor_node.energy.hardware import Battery, FrontEnd, Hardware, Profile, built_in_profiles
+from sensor_node.matrix import checked_matrix
+from server.recovery.base import Array
+
+AnyProfile = TypeVar("AnyProfile", bound=Profile)
+
+
+def load_matrix(name: str, window: int) -> Array:
+    path = existing_file(name, "encoder.matrix")
+    found = {
+        key: array
+        for key, array in load_arrays(path).items()
+        if array.ndim == 2 and min(array.shape) > 1
+    }
+    named = [array for key, array in found.items() if key.lower() == "phi"] or list(found.values())
+    if len(named) != 1:
+        raise InputError(
+            f"encoder.matrix: {path} holds {len(named)} matrices; save one, or name it Phi"
+        )
+    shape = named[0].shape
+    if max(shape) != window:
+        raise InputError(
+            f"encoder.matrix: {path} is {shape[0]} x {shape[1]}, but encoder.window is {window}; "
+            f"set encoder.window to {max(shape)}"
+        )
+    matrix = np.asarray(named[0])
+    with blaming(f"encoder.matrix, {path}"):
+        # MATLAB 7.3 stores arrays transposed, and a sensing matrix is never tall.
+        return checked_matrix(matrix.T if shape[0] > shape[1] else matrix)
+
+
+def load_trace(name: str) -> Log:
+    path = existing_file(name, "channel.trace")
+    table = read_table(path)
+    values = table.values.read()
+
+    def column(pattern: str) -> Array | None:
+        matches = [
+            c for c, label in enumerate(table.names) if re.match(pattern, label, re.IGNORECASE)
+        ]
+        return values[:, matches[0]] if matches else None
+
+    times = [
+        values[:, c] * (time_unit_s(table, c) or 1.0)
+        for c in range(values.shape[1])
+        if is_named_time(table, c)
+    ]
+    time_s, rssi_dbm, lost = times[0] if times else None, column("rssi"), column("los[st]")
+    if (lost is None and rssi_dbm is None) or (rssi_dbm is not None and time_s is None):
+        raise InputError(
+            f"channel.trace: {path} has the columns {table.names}; it needs a header with "
+            "time_s and rssi_dbm, or with lost"
+        )
+    if time_s is not None and not (np.isfinite(time_s).all() and np.all(np.diff(time_s) >= 0)):
+        raise InputError(
+            f"channel.trace: the times in {path} have gaps or fall; sort the rows by time"
+        )
+    if lost is not None and len(odd := lost[~np.isin(lost, (0, 1))]):
+        raise InputError(
+            f"channel.trace: the column lost of {path} holds {odd[0]:g}; use 1 for lost, 0 for received"
+        )
+    if rssi_dbm is not None:
+        if not (highest := np.nanmax(rssi_dbm, initial=-np.inf)) < 10 or np.isinf(highest):
+            raise InputError(
+                f"channel.trace: the RSSI in {path} reaches {highest:g}; give it in dBm, such as -70"
+            )
+        rssi_dbm = np.nan_to_num(rssi_dbm, nan=-200.0)  # No reading: nothing was received.
+    return Log(time_s, rssi_dbm, lost)
+
+
+def load_profile(kind: str, model: type[AnyProfile], name: str) -> AnyProfile:
+    path = locate(name, built_in_profiles(kind), f"node.{kind}")
+    try:
+        return model.model_validate(read_toml(path))
+    except ValidationError as error:
+        raise InputError(f"{path}: {explained(error, model)}") from None
+
+
+@dataclass(frozen=True)
+class Equipment:
+    hardware_name: str
+    hardware: Hardware
+    front_end: FrontEnd
+    battery: Battery
+    tx_power_dbm: float
+
+
+def load_equipment(scenario: Scenario) -> Equipment:
+    node, link = scenario.node, LINKS[scenario.radio.link]
+    name = node.hardware or link.default_hardware
+    hardware = load_profile("hardware", Hardware, name)
+    if link.standard not in hardware.radio.standards:
+        raise InputError(
+            f"node.hardware is {name!r}, whose radio speaks {', '.join(hardware.radio.standards)} "
+            f"and not {link.standard}; use {link.default_hardware!r}, or leave it unset"
+        )
+    power_dbm = scenario.radio.tx_power_dbm
+    power_dbm = hardware.radio.default_tx_power_dbm if power_dbm is None else power_dbm
+    with blaming():
+        hardware.radio.transmit_mw(power_dbm)
+    front_end, battery = (
+        load_profile("front_end", FrontEnd, node.front_end),
+        load_profile("battery", Battery, node.battery),
+    )
+    return Equipment(name, hardware, front_end, battery, power_dbm)

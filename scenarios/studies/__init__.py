@@ -1,0 +1,1 @@
+"""Many runs: sweeps, comparisons of solvers, and the search for a design."""

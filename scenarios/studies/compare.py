@@ -1,0 +1,78 @@
+"""Several recovery algorithms on the very same received packets."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+from scenarios.errors import InputError
+from scenarios.files import staged, write_csv
+from scenarios.settings.scenario import Scenario
+from scenarios.simulation.network import Progress, load_signals, no_progress, simulate_network
+from scenarios.studies.statistics import Row
+from scenarios.studies.worker import outcome_of
+
+METRICS = ("fidelity.nmse", "fidelity.prd", "fetal.f1", "timing.decode_s")
+COMPARE_FILES = ("compare.csv", "report.html", "scenario.toml", "bars.svg", "bars.pdf")
+DEFAULT_SOLVERS = ("bsbl-fm0", "bsbl-joint", "bsbl-bo", "group-bp", "block-omp", "min-norm")
+
+
+def compare(
+    scenario: Scenario, solvers: Sequence[str], progress: Progress = no_progress
+) -> list[Row]:
+    """One row for each solver, run one after the other so that their times are comparable."""
+    if all(node.encoder.kind != "cs" for node in scenario.per_node()):
+        raise InputError(
+            f"encoder.kind is {scenario.encoder.kind!r}, which needs no recovery; use cs to compare solvers"
+        )
+    variants = [scenario.with_settings({"server.recovery": name}) for name in solvers]
+    network, rows = simulate_network(scenario, load_signals(scenario), progress), []
+    for done, (name, variant) in enumerate(zip(solvers, variants, strict=True)):
+        progress("Comparing", done, len(solvers))
+        rows.append({"server.recovery": name} | outcome_of(variant.model_dump(), network))
+    return rows
+
+
+def comparison_table(rows: Sequence[Row]) -> list[Row]:
+    keys = [
+        "server.recovery",
+        *METRICS,
+        "fidelity.prd_band",
+        *(["error"] if any(r["error"] for r in rows) else []),
+    ]
+    return [{key: row.get(key) for key in keys} for row in rows]
+
+
+def save_comparison(
+    rows: Sequence[Row], scenario: Scenario, folder: Path, report: bool, overwrite: bool
+) -> None:
+    from scenarios.reports.figures import styled
+    from scenarios.reports.page import Part, render
+    from scenarios.reports.study_report import bars_picture
+
+    with staged(folder, COMPARE_FILES, overwrite) as scratch:
+        write_csv(scratch / "compare.csv", rows)
+        (scratch / "scenario.toml").write_text(scenario.to_toml(), encoding="utf-8")
+        if not report:
+            return
+        done, pictures, finding = (
+            [row for row in rows if row["status"] == "ok"],
+            [],
+            "Every solver failed.",
+        )
+        if done:
+            with styled():
+                pictures = [
+                    bars_picture(
+                        done, ["server.recovery"], METRICS, "Every solver got the same packets."
+                    )
+                ]
+            pictures[0].save(scratch)
+            best, fastest = (
+                min(done, key=lambda row: row[key]) for key in ("fidelity.nmse", "timing.decode_s")
+            )
+            finding = (
+                f"On the record {best['record.name']}, {best['server.recovery']} has the lowest NMSE "
+                f"({best['fidelity.nmse']:.3g}), and {fastest['server.recovery']} is the fastest."
+            )
+        parts = [Part("Solvers", pictures=pictures, rows=comparison_table(rows))]
+        page = render("wbansim: recovery algorithms compared", finding, parts, scenario.to_toml())
+        (scratch / "report.html").write_text(page, encoding="utf-8")

@@ -1,0 +1,173 @@
+"""What a study is, and its file."""
+
+import os
+import re
+from collections.abc import Iterator
+from itertools import product
+from math import prod
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+import tomli_w
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
+
+from scenarios.errors import InputError
+from scenarios.settings.keys import flattened
+from scenarios.settings.messages import explained
+from scenarios.settings.paths import anchored
+from scenarios.settings.scenario import Scenario
+from scenarios.settings.toml_files import BUILT_IN, built_in, locate, read_toml
+
+BUILT_IN_STUDIES = BUILT_IN / "studies"
+_OWN_COLUMNS = {"seed": "seeds", "record": "records", "record.path": "records"}
+
+
+def _flat(value: Any) -> Any:
+    return flattened(value) if isinstance(value, dict) else value
+
+
+def _listed(value: Any) -> Any:
+    if isinstance(value, str | os.PathLike):
+        return [os.fspath(value)]
+    return (
+        [os.fspath(v) if isinstance(v, os.PathLike) else v for v in value]
+        if isinstance(value, list | tuple)
+        else value
+    )
+
+
+def _plain_values(values: Any) -> Any:
+    return values.tolist() if hasattr(values, "tolist") else values
+
+
+Settings = Annotated[dict[str, Any], BeforeValidator(_flat)]
+Values = Annotated[list[Any], BeforeValidator(_plain_values), Field(min_length=1)]
+Grid = Annotated[dict[str, Values], BeforeValidator(_flat)]
+Names = Annotated[list[str], BeforeValidator(_listed)]
+
+
+class Case(BaseModel):
+    """Settings that belong together, with a grid of their own."""
+
+    model_config = ConfigDict(extra="forbid")
+    name: str
+    set: Settings = {}
+    vary: Grid = {}
+
+
+class Study(BaseModel):
+    model_config = ConfigDict(extra="forbid")
+    format_version: Literal[1] = 1
+    title: str = "wbansim study"
+    scenario: str | None = None
+    records: Names = []
+    exclude: Names = []
+    seeds: (
+        Annotated[int, Field(ge=1)]
+        | Annotated[list[Annotated[int, Field(ge=0)]], Field(min_length=1)]
+        | None
+    ) = None
+    set: Settings = {}
+    vary: Grid = {}
+    cases: list[Case] = []
+
+    @classmethod
+    def checked(cls, data: dict[str, Any]) -> "Study":
+        try:
+            study = cls.model_validate(data)
+        except ValidationError as error:
+            if any(finding["loc"][0] == "seeds" for finding in error.errors()):
+                raise InputError(
+                    f"seeds is {data['seeds']!r}; give a count of 1 or more, or a list of whole numbers"
+                ) from None
+            raise InputError(explained(error, cls)) from None
+        for key in study.varied:
+            if key in _OWN_COLUMNS:
+                raise InputError(
+                    f"{key} is not varied like other settings; use {_OWN_COLUMNS[key]} (--{_OWN_COLUMNS[key]})"
+                )
+        names = [case.name for case in study.cases]
+        if len(set(names)) < len(names):
+            raise InputError(
+                f"two cases are named {max(names, key=names.count)!r}; give each its own name"
+            )
+        return study
+
+    @classmethod
+    def load(cls, source: str | Path) -> "Study":
+        """From a study file, a built-in study, or a scenario, which is a study with no grid yet."""
+        path = locate(source, built_in(BUILT_IN) | built_in(BUILT_IN_STUDIES), "the study")
+        data = read_toml(path)
+        if not data.keys() & (cls.model_fields.keys() - {"format_version"}):
+            return cls(scenario=str(path))
+        try:
+            study = cls.checked(data)
+        except InputError as error:
+            raise InputError(f"{path}: {error}") from None
+        return study.anchored(path.parent)
+
+    def anchored(self, folder: Path) -> "Study":
+        """A copy whose relative paths count from `folder`."""
+        study = self.model_copy(deep=True)
+        if study.scenario and study.scenario not in built_in(BUILT_IN):
+            study.scenario = str((folder / Path(study.scenario).expanduser()).absolute())
+        study.records = [_anchored_value("record.path", name, folder) for name in study.records]
+        parts: list[Study | Case] = [study, *study.cases]
+        for part in parts:
+            part.set = {key: _anchored_value(key, value, folder) for key, value in part.set.items()}
+            part.vary = {
+                key: [_anchored_value(key, v, folder) for v in values]
+                for key, values in part.vary.items()
+            }
+        return study
+
+    @property
+    def varied(self) -> list[str]:
+        keys = [*self.vary, *(key for case in self.cases for key in case.vary)]
+        return ["case"] * bool(self.cases) + list(dict.fromkeys(keys))
+
+    def base(self) -> Scenario:
+        return (Scenario.load(self.scenario) if self.scenario else Scenario()).with_settings(
+            self.set
+        )
+
+    def _grids(self) -> list[tuple[Case | None, dict[str, list[Any]]]]:
+        return [(case, self.vary | case.vary) for case in self.cases] or [(None, self.vary)]
+
+    @property
+    def variant_count(self) -> int:
+        return sum(prod(map(len, grid.values())) for _, grid in self._grids())
+
+    def variants(self) -> Iterator[tuple[dict[str, Any], dict[str, Any]]]:
+        """Each variant's columns, and its changes to the base scenario."""
+        for case, grid in self._grids():
+            for values in product(*grid.values()):
+                chosen = dict(zip(grid, values, strict=True))
+                yield (
+                    ({"case": case.name} | chosen, case.set | chosen) if case else (chosen, chosen)
+                )
+
+    def to_toml(self) -> str:
+        """A study file that stands alone: the base scenario's settings are written out."""
+        settings = self.base().model_dump(exclude_none=True, exclude={"format_version"})
+        alone = self.model_copy(update={"scenario": None, "set": flattened(settings)}).anchored(
+            Path.cwd()
+        )
+        return tomli_w.dumps(
+            {"format_version": 1} | _without_none(alone.model_dump(exclude_defaults=True))
+        )
+
+
+def _anchored_value(key: str, value: Any, folder: Path) -> Any:
+    own_key = re.sub(r"^nodes\.\d+\.", "", key)
+    changed = list(flattened(anchored({own_key: value}, folder)).values())
+    return value if isinstance(value, dict) else changed[0]
+
+
+def _without_none(value: Any) -> Any:
+    """TOML has no null; an empty string unsets."""
+    if isinstance(value, dict):
+        return {key: _without_none(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return [_without_none(item) for item in value]
+    return "" if value is None else value

@@ -38,7 +38,7 @@ def _refined(x: Array, missing: Array) -> Array:
     order = min(10, int(trusted.sum()) // (10 * leads))
     if order < 1:
         return x
-    usable = sliding_window_view(trusted, order + 1).all(axis=1)
+    usable = sliding_window_view(trusted, order + 1).min(axis=1)
     if usable.sum() < 4 * order * leads:
         return x
     centre, scale = x.mean(axis=0), x.std(axis=0)

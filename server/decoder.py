@@ -69,13 +69,14 @@ class SensingDecoder(Decoder):
         self.cost_units = self._solver.cost_units * phi.size / (256 * 512)
 
     def _invert(self, values: Array, context: int) -> Array:
-        # A window's offset is fitted first: it would swamp the variance that sets the noise level.
+        # The offset is fitted first: it would swamp the variance that sets the noise level.
+        # A solver that joins windows gets one offset for all, and so no steps between them.
         ones = np.where(np.isnan(values), 0.0, self._row_sums)
-        offset = np.nansum(values * ones, axis=1, keepdims=True) / np.maximum(
-            np.sum(ones**2, axis=1, keepdims=True), 1.0
-        )
+        over = (0, 1) if self.joins_windows else 1
+        weight = np.maximum(np.sum(ones**2, axis=over, keepdims=True), 1.0)
+        offset = np.nansum(values * ones, axis=over, keepdims=True) / weight
         solution = self._solver.solve_segment(values - offset * self._row_sums, context)
         if not np.isfinite(solution.x).all():
             raise FloatingPointError("the solver returned values that are not finite")
         self.converged &= solution.converged
-        return self._basis @ solution.x + offset[context:]
+        return self._basis @ solution.x + offset[-len(solution.x) :]

@@ -15,17 +15,14 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for _name, _command in {
-    "run": single.run,
-    "compare": single.compare,
-    "sweep": studies.sweep,
-    "design": studies.design,
-    "paper": benchmarks.paper,
-    "bench": benchmarks.bench,
-    "list": catalogue.list_all,
-    "init": catalogue.init,
-}.items():
-    app.command(_name)(_command)
+app.command("run")(single.run)
+app.command("compare")(single.compare)
+app.command("sweep")(studies.sweep)
+app.command("design")(studies.design)
+app.command("paper")(benchmarks.paper)
+app.command("bench")(benchmarks.bench)
+app.command("list")(catalogue.list_all)
+app.command("init")(catalogue.init)
 
 
 def _show_version(asked: bool) -> None:

@@ -35,7 +35,8 @@ def run(
     """
     if not isinstance(scenario, Scenario):
         scenario = Scenario() if scenario is None else Scenario.load(os.fspath(scenario))
-    source, changes = None, {}
+    source = None
+    changes: dict[str, Any] = {}
     if isinstance(record, str | os.PathLike):
         changes = {"record.path": record}
     elif record is not None:

@@ -85,7 +85,8 @@ def on_cluster(groups: Sequence[Sequence[Run]], address: str) -> Iterator[tuple[
             raise InputError(
                 f"the scheduler at {address} has no workers; start some with `dask worker {address}`"
             ) from error
-        waiting, keys, code = iter(groups), {}, versions()["code"]
+        waiting, code = iter(groups), versions()["code"]
+        keys: dict[str, str] = {}
         finished = as_completed(loop=client.loop)
 
         def submit(work: Callable[..., Any], run: Run, *more: Any) -> Any:

@@ -80,7 +80,8 @@ def _backward(
             if lags[b, j] and leaving[b, t - lags[b, j]] - costs[b, j] > best:
                 best, best_lag = leaving[b, t - lags[b, j]] - costs[b, j], lags[b, j]
         t -= best_lag
-        b = np.argmax(reached[:, t] - np.minimum(drift * np.abs(np.arange(len(lags)) - b), jump))
+        change = np.minimum(drift * np.abs(np.arange(len(lags)) - b), jump)
+        b = int(np.argmax(reached[:, t] - change))
     return np.array(beats[::-1]), total
 
 
@@ -104,5 +105,6 @@ def track_beats(score: Array, rate_hz: float, grid_hz: float = 250.0) -> tuple[A
     step = max(1, int(rate_hz / grid_hz))
     cells = np.pad(score, (0, -len(score) % step), constant_values=-np.inf).reshape(-1, step)
     model = (*_intervals(rate_hz / step), _DRIFT_COST, _JUMP_COST)
-    coarse, total = _backward(*_forward(cells.max(axis=1).astype(np.float32), *model), *model)
+    reached, leaving = _forward(cells.max(axis=1).astype(np.float32), *model)
+    coarse, total = _backward(reached, leaving, *model)
     return coarse * step + cells[coarse].argmax(axis=1), float(total)

@@ -58,7 +58,7 @@ class BlockLearning(Solver):
     """
 
     default_iterations = 50
-    default_tolerance = 3e-3
+    default_tolerance = 6e-3
 
     def __init__(
         self,

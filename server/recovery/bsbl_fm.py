@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from scipy.linalg import block_diag, cho_factor, cho_solve
 
 from server.recovery.base import Array, Problem, Solution, Solver, positive
+from server.recovery.fm import TOLERANCE
 from server.recovery.fm.state import Layout, State
 
 
@@ -24,7 +25,12 @@ class BsblFm(Solver):
     variant: ClassVar[int] = 0
 
     def __init__(
-        self, A: ArrayLike, *, tolerance: float = 0.1, max_iterations: int = 500, **options: Any
+        self,
+        A: ArrayLike,
+        *,
+        tolerance: float = TOLERANCE,
+        max_iterations: int = 500,
+        **options: Any,
     ) -> None:
         super().__init__(A, **options)
         self.tolerance = positive("tolerance", tolerance)
@@ -41,9 +47,9 @@ class BsblFm(Solver):
             state = State(self._layout)
         iterations = sum(1 for _ in self.steps(problem, state))
         x = np.zeros((self.A.shape[1], len(state.Q)))
-        priors = {block: state.covariance(block, state.prior) for block in state.active_blocks()}
+        priors = state.priors()
         for block, prior in priors.items():
-            x[self.blocks[block]] = prior @ state.Q[:, self._layout.columns[block]].T
+            x[self.blocks[block]] = prior @ state.projection(block)
         self._idle_states.append(state)
         covariance = self._covariance(problem, priors) if problem.wants_covariance else None
         x *= np.sqrt(problem.noise_variance)

@@ -15,7 +15,7 @@ def _lags(size: int) -> Array:
 
 def ar1_matrix(r: float, size: int) -> Array:
     """Toeplitz([1, r, ..., r^(size - 1)]), (size, size)."""
-    return np.eye(size) if r == 0 else (r ** np.arange(size))[_lags(size)]
+    return (r ** np.arange(size)).take(_lags(size))
 
 
 def ar1_coefficient(moments: Iterable[Array], limit: float = 0.99) -> float:

@@ -28,7 +28,7 @@ _lanes = _LanesType()
 @register_model(_LanesType)
 class _LanesModel(models.PrimitiveModel):
     def __init__(self, manager: Any, numba_type: Any) -> None:
-        super().__init__(manager, numba_type, _VECTOR)
+        super().__init__(manager, numba_type, _VECTOR)  # type: ignore[no-untyped-call]
 
 
 def _address(context: Any, builder: Any, array_type: Any, arguments: Any) -> Any:
@@ -57,13 +57,23 @@ def _zeros(typing_context: Any) -> Any:
     return _lanes(), lambda *_: ir.Constant(_VECTOR, [0.0] * LANES)
 
 
+def _splat(typing_context: Any, value: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        index = ir.IntType(32)
+        first = builder.insert_element(ir.Constant(_VECTOR, None), arguments[0], index(0))
+        return builder.shuffle_vector(first, first, ir.Constant(ir.VectorType(index, LANES), None))
+
+    return _lanes(types.float64), generate
+
+
 def _define(python_operator: Any, instruction: str) -> None:
-    @intrinsic
-    def apply(typing_context: Any, left: Any, right: Any) -> Any:
+    def typed(typing_context: Any, left: Any, right: Any) -> Any:
         def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
             return getattr(builder, instruction)(*arguments, flags=["contract"])
 
         return _lanes(_lanes, _lanes), generate
+
+    apply: Any = intrinsic(typed)
 
     @overload(python_operator)
     def implement(left, right):  # type: ignore[no-untyped-def]  # numba compares signatures
@@ -75,6 +85,7 @@ def _define(python_operator: Any, instruction: str) -> None:
 load: Any = intrinsic(_load)
 store: Any = intrinsic(_store)
 zeros: Any = intrinsic(_zeros)
+splat: Any = intrinsic(_splat)
 _define(operator.add, "fadd")
 _define(operator.sub, "fsub")
 _define(operator.mul, "fmul")

@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 
 from server.recovery.base import Array, Problem, Solution, Solver
 from server.recovery.correlation import ar1_coefficient, ar1_matrix
+from server.recovery.fm import TOLERANCE
 
 
 def _block_cost(prior: Array, s: Array, q: Array) -> float:
@@ -19,7 +20,7 @@ class PlainBsblFm(Solver):
     """Forms C anew in every iteration; `variant` is 0, 1 or 2."""
 
     def __init__(
-        self, A: ArrayLike, *, variant: int = 0, tolerance: float = 0.1, **options: Any
+        self, A: ArrayLike, *, variant: int = 0, tolerance: float = TOLERANCE, **options: Any
     ) -> None:
         super().__init__(A, **options)
         self.variant, self.tolerance = variant, tolerance

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import signal
 from scipy.fft import dct, idct
-from scipy.linalg import lapack
+from scipy.linalg import blas, lapack
 
 from server.recovery.base import Array
 from server.recovery.joint.sensing import Sensing
@@ -32,7 +32,7 @@ def source_posterior(
     y is (windows, M, leads), NaN where lost, and source s is y @ unmixing[:, s]. The scatter
     is the mean of Y'C_s^-1 Y per row, which is all that the evidence says about the unmixing.
     """
-    windows, rows, leads = y.shape
+    _, rows, leads = y.shape
     steady = [sensing.stationary(prior.steady) for prior in priors]
     for C in steady:
         C.flat[:: rows + 1] += FLOOR * np.trace(C) / rows
@@ -76,11 +76,13 @@ def _fill(values: Array, lost: Array, factors: Array, unmixing: Array) -> None:
     """
     row, lead = np.nonzero(lost)
     distinct, position = np.unique(row, return_inverse=True)
-    unit = np.zeros((len(values), len(distinct)), order="F")
+    unit = np.zeros((len(values), len(distinct) + 1), order="F")
     unit[distinct, range(len(distinct))] = 1.0
     precision, pull = np.zeros((len(row), len(row))), np.zeros(len(row))
     for factor, w in zip(factors, unmixing.T, strict=True):
-        columns = lapack.dpotrs(factor.T, unit)[0]
-        precision += columns[row][:, position] * np.outer(w[lead], w[lead])
-        pull += (values @ w @ columns)[position] * w[lead]
+        unit[:, -1] = values @ w
+        white = blas.dtrsm(1.0, factor.T, unit, trans_a=1)
+        products = (white.T @ white)[position]
+        precision += products[:, position] * np.outer(w[lead], w[lead])
+        pull += products[:, -1] * w[lead]
     values[row, lead] = -np.linalg.solve(precision, pull)

@@ -1,4 +1,4 @@
-"""The per-block work of a BSBL-FM iteration, for 16 blocks at a time.
+"""Each block's best step in a BSBL-FM iteration, for 16 blocks at a time.
 
 Block matrices are (groups, d, d, LANES) with only the lower triangle in use, and vectors are
 (count, groups, d, LANES). Blocks shorter than d are padded with an identity matrix.
@@ -213,31 +213,3 @@ def propose(
             unchanged = candidate[g, 0, lane] == 0 and prior[g, 0, lane] == 0
             if unchanged or not np.isfinite(change[g, lane]):
                 change[g, lane] = np.inf
-
-
-@kernel
-def downdate(S: Array, U: Array, W: Array, left: Array, right: Array) -> None:
-    """S_i -= U_i' W_i for every block; `left` and `right` are (d, > rank, LANES) scratch."""
-    rank, size = U.shape[0], S.shape[1]
-    for g in range(S.shape[0]):
-        block = S[g]
-        for k in range(rank):  # Transposed copies: rows of U lie 4 KiB apart and share cache sets.
-            u, w = U[k], W[k]
-            for i in range(size):
-                store(left, i, k, load(u, g, i))
-                store(right, i, k, load(w, g, i))
-        for i in range(0, size, 2):
-            i2 = min(i + 1, size - 1)
-            for j in range(0, i + 1, 2):
-                j2 = min(j + 1, size - 1)
-                a, b = load(block, i, j), load(block, i, j2)
-                c, d = load(block, i2, j), load(block, i2, j2)
-                for k in range(rank):
-                    upper, lower = load(left, i, k), load(left, i2, k)
-                    near, far = load(right, j, k), load(right, j2, k)
-                    a, b = a - upper * near, b - upper * far
-                    c, d = c - lower * near, d - lower * far
-                store(block, i, j, a)
-                store(block, i, j2, b)
-                store(block, i2, j, c)
-                store(block, i2, j2, d)

@@ -11,7 +11,7 @@ from scenarios.reports.figures import Picture
 from scenarios.simulation.network import Progress
 from scenarios.studies.statistics import Row
 from server import make_solver
-from server.extraction.registry import extraction_method
+from server.extraction.fastica import extract
 from server.recovery.base import Array
 from server.recovery.basis import basis_matrix
 
@@ -35,22 +35,28 @@ def recover_leads(name: str, x: Array, phi: Array) -> tuple[Array, list[float]]:
 
 
 def ica_comparison(x: Array, recovered: Array, rate_hz: float) -> tuple[list[Row], list[Picture]]:
-    """The fetal component is the one that `fastica-only` picks in the original."""
-    left, right, correlation = paired_components(x, recovered, rate_hz)
-    extract = extraction_method("fastica-only")
-    assert extract is not None
-    finding = extract(x, rate_hz)
+    """Plain FastICA of both, unfiltered as in the paper, and the default extraction of both."""
+    left, right, correlation = paired_components(x, recovered)
+    before, after = (extract(signal, rate_hz) for signal in (x, recovered))
     fetal = (
-        int(np.abs(np.nan_to_num(finding.waveform) @ left).argmax()) if len(finding.beats) else None
+        int(np.abs(np.nan_to_num(before.waveform) @ left).argmax()) if len(before.beats) else None
     )
-    rows = [
-        {"component": i + 1, "correlation": float(r), "fetal": i == fetal}
+    rows: list[Row] = [
+        {"component": f"IC {i + 1}", "correlation": float(r), "fetal": i == fetal}
         for i, r in enumerate(correlation)
     ]
-    which = "None is clearly fetal." if fetal is None else f"IC {fetal + 1} is the fetal one."
+    caption = "FastICA of the original, and of what bsbl-fm0 recovers. "
+    caption += (
+        "None is clearly fetal."
+        if fetal is None
+        else f"IC {fetal + 1} is fetal, r = {correlation[fetal]:.2f}."
+    )
+    if len(before.beats) and len(after.beats):
+        r = abs(float(np.corrcoef(np.nan_to_num([before.waveform, after.waveform]))[0, 1]))
+        rows.append({"component": "with maternal cancellation", "correlation": r, "fetal": True})
+        caption += f" With maternal cancellation, the fetal traces agree at r = {r:.2f}."
     time_s = np.arange(min(len(x), _SHOWN_SAMPLES)) / rate_hz
-    caption = f"FastICA of the original, and of what bsbl-fm0 recovers. {which}"
-    return rows, [components_picture(left, right, correlation, time_s, caption)] if rows else []
+    return rows, [components_picture(left, right, correlation, time_s, caption)]
 
 
 def telemonitoring(signal: Signal, phi: Array, progress: Progress) -> tuple[list[Row], Array]:

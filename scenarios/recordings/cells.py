@@ -68,7 +68,7 @@ def split(line: str, delimiter: str | None) -> list[str]:
     line = line.rstrip("\r\n\x1a\0").lstrip("\ufeff")
     if delimiter is None:
         # A unit in brackets belongs to the name before it.
-        cells = re.findall(r"""(?:"[^"]*"|'[^']*'|\S+)(?: [(\[][^)\]]*[)\]])?""", line)
+        cells = re.findall(r"""(?:"[^"]*"(?!\S)|'[^']*'(?!\S)|\S+)(?: [(\[][^)\]]*[)\]])?""", line)
     elif '"' in line:
         try:
             cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])

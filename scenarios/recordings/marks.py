@@ -65,13 +65,13 @@ def _listed_s(path: Path, settings: RecordSettings, rate_hz: float) -> Array:
         header_unit_s = time_unit_s(table, column)
     marks = np.unique(values[np.isfinite(values[:, column]), column])
     if settings.marks_unit:
-        return marks * {"samples": 1 / rate_hz, "s": 1.0, "ms": 1e-3}[settings.marks_unit]
+        return marks / {"samples": rate_hz, "s": 1.0, "ms": 1000.0}[settings.marks_unit]
     whole = bool(np.all(marks == np.round(marks)))
-    unit_s = header_unit_s or (1 / rate_hz if whole else 1.0)
-    interval_s = float(np.median(np.diff(marks))) * unit_s if len(marks) > 1 else 0.5
+    per_second = 1 / header_unit_s if header_unit_s else rate_hz if whole else 1.0
+    interval_s = float(np.median(np.diff(marks))) / per_second if len(marks) > 1 else 0.5
     if not _PLAUSIBLE_INTERVAL_S[0] <= interval_s <= _PLAUSIBLE_INTERVAL_S[1]:
         raise InputError(
             f"{path}: read as {'samples' if whole else 'seconds'}, the marks are {interval_s:.3g} s "
             "apart, which no heart is; set record.marks_unit to samples, s or ms"
         )
-    return marks * unit_s
+    return marks / per_second

@@ -22,6 +22,7 @@ _SNIFFED_LINES = 400
 _LONGEST_LINE = 2**28
 _COMMENT = ("#", "%", "//")
 _UNIT_IN_NAME = re.compile(r"(.*?)\s*[(\[]([^()\[\]]*)[)\]]|(.+?)(?: in |\s*[/_ ]\s*)(\S+)")
+_LEAD_V = re.compile(r"(lead|ecg|ekg)[ _]v$", re.IGNORECASE)  # A chest lead, not volts.
 _Lines = Iterator[tuple[int, str]]
 
 
@@ -49,7 +50,7 @@ def _name_and_unit(label: str) -> tuple[str, str | None]:
         and (_is_unit(found[2]) or re.fullmatch("[A-Za-z%]{1,4}", found[2]))
     ):
         return found[1], found[2]
-    if found and found[4] is not None and _is_unit(found[4]) and found[4] != "V":
+    if found and found[4] is not None and _is_unit(found[4]) and not _LEAD_V.search(label):
         return found[3], found[4]
     return label, None
 

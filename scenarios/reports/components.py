@@ -4,19 +4,15 @@ import numpy as np
 from scipy.optimize import linear_sum_assignment
 
 from scenarios.reports.figures import BLUE, GREY, Picture, panels
-from server.extraction.conditioning import cleaned
 from server.extraction.ica import independent_components
 from server.recovery.base import Array
 
 _MOST_SHOWN = 8
 
 
-def paired_components(
-    original: Array, recovered: Array, rate_hz: float
-) -> tuple[Array, Array, Array]:
+def paired_components(original: Array, recovered: Array) -> tuple[Array, Array, Array]:
     """Both sets of components, (samples, pairs), matched one to one, and their correlations."""
-    both = [cleaned(x, rate_hz)[0] for x in (original, recovered)]
-    left, right = (independent_components(x) if x.shape[1] else x for x in both)
+    left, right = (independent_components(x) if x.shape[1] else x for x in (original, recovered))
     correlation = left.T @ right / len(left)
     rows, columns = linear_sum_assignment(-np.abs(correlation))
     matched = correlation[rows, columns]

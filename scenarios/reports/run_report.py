@@ -10,6 +10,7 @@ from scenarios.results.summary import summary
 from scenarios.results.traces import BEAT_BEFORE_S, Traces
 from scenarios.scoring.beats import rate_trace
 from scenarios.settings.scenario import Scenario
+from server.extraction.conditioning import cleaned
 from server.recovery.base import Array
 
 _EXCERPT_S, _ICA_S = 5.0, 60.0
@@ -59,11 +60,10 @@ def _components(traces: Traces) -> list[Picture]:
     last = first + round(_ICA_S * truth.rate_hz)
     if truth.duration_s < 1:
         return []
-    left, right, correlation = paired_components(
-        truth.read(first, last), traces.recovered.read(first, last), truth.rate_hz
-    )
+    both = truth.read(first, last), traces.recovered.read(first, last)
+    left, right, correlation = paired_components(*(cleaned(x, truth.rate_hz)[0] for x in both))
     caption = (
-        "FastICA of both signals, without maternal cancellation; r is each pair's correlation."
+        "FastICA of both at 3-100 Hz, without maternal cancellation; r is a pair's correlation."
     )
     shown = slice(start - first, stop - first)
     return (

@@ -19,7 +19,11 @@ def _nearest(key: str, known: list[str]) -> str:
     def likeness(candidate: str) -> float:
         ends = key.lower().rpartition(".")[2], candidate.rpartition(".")[2]
         whole = difflib.SequenceMatcher(None, key.lower(), candidate).ratio()
-        return whole + difflib.SequenceMatcher(None, *ends).ratio()
+        return (
+            whole
+            + difflib.SequenceMatcher(None, *ends).ratio()
+            + 0.5 * (ends[0] in ends[1].split("_"))
+        )
 
     return max(known, key=likeness)
 

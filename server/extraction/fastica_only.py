@@ -20,17 +20,22 @@ def extract(x: Array, rate_hz: float) -> Finding:
         return Finding(np.zeros(len(x)))
     maternal = find_maternal_beats(clean, rate_hz)
     mother_found = is_heartbeat(clean, maternal, rate_hz)
-    best = Finding(np.zeros(len(x)), maternal_beats=maternal if mother_found else maternal[:0])
-    most = evidence_needed(usable.sum() / rate_hz, mother_found)
+    reported, needed = (
+        maternal if mother_found else maternal[:0],
+        evidence_needed(usable.sum() / rate_hz, mother_found),
+    )
+    best, tallest = Finding(np.zeros(len(x)), maternal_beats=reported), 0.0
     for source in independent_components(clean).T:
         band = band_pass(source, *QRS_BAND_HZ, rate_hz)
         standardized = band / local_scale(band, rate_hz)
         for z in (standardized, -standardized):
             beats, _ = track_beats(peak_score(z) * usable, rate_hz)
+            height = np.median(z[beats])
             if (
-                not is_locked(beats, maternal)
-                and (evidence := rhythm_evidence(z, usable, rate_hz)) > most
+                height > tallest
+                and not is_locked(beats, maternal)
+                and rhythm_evidence(z, usable, rate_hz) >= needed
             ):
                 waveform = in_lead_units(source, clean, beats, rate_hz)
-                best, most = finding_of(beats, z, usable, waveform, best.maternal_beats), evidence
+                best, tallest = finding_of(beats, z, usable, waveform, reported), height
     return best

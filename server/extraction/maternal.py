@@ -8,7 +8,9 @@ from server.recovery.base import Array
 
 _REFRACTORY_S = 0.33  # Assumption: the mother stays below 180 bpm.
 _FEWEST_BEATS = 4
-_LOCKED = 0.7  # The length of the mean phase vector, which is 1 for a perfect lock.
+# The length of the mean phase vector, 1 for a perfect lock, for 1, 2 and 3 beats to one of hers.
+# A real fetus often runs near twice her rate for a while, but hardly ever at her own.
+_LOCKED = {1: 0.4, 2: 0.7, 3: 0.7}
 _BEATS_FOR_DEVIATION = 15
 _CLEAR_BEAT = 2.5  # White noise gives about 1.6 in one lead, and less in more.
 
@@ -115,4 +117,6 @@ def is_locked(beats: Array, maternal: Array) -> bool:
     if len(inside) < 3:
         return False
     phase = np.interp(inside, maternal, np.arange(len(maternal)))
-    return any(np.abs(np.exp(2j * np.pi * k * phase).mean()) > _LOCKED for k in (1, 2, 3))
+    return any(
+        np.abs(np.exp(2j * np.pi * k * phase).mean()) > limit for k, limit in _LOCKED.items()
+    )

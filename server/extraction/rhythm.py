@@ -44,7 +44,10 @@ def finding_of(beats: Array, z: Array, usable: Array, waveform: Array, maternal:
     beats = beats[usable[beats]]
     if len(beats) == 0:
         return Finding(np.zeros(len(z)), maternal_beats=maternal)
-    level = median_filter(z[beats], 11, mode="reflect")
-    heard = level > min(0.35 * np.quantile(z[beats], 0.75), 2.5)
+    height = z[beats]
+    least = min(0.3 * np.quantile(height, 0.75), 3.0)
+    # A faint beat counts only between clear ones; a clear one only among its like.
+    before, level, after = (median_filter(height, 7, mode="mirror", origin=o) for o in (3, 0, -3))
+    heard = (np.minimum(height, level) > least) | (np.minimum(before, after) > least)
     support = np.clip((level[heard] - 1.5) / 3.0, 0.0, 1.0)
     return Finding(np.where(usable, waveform, np.nan), beats[heard], support, maternal)

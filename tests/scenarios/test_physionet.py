@@ -1,0 +1,66 @@
+import threading
+from functools import partial
+from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
+from pathlib import Path
+
+import edfio
+import numpy as np
+import pytest
+import wfdb
+from support import signal_of
+
+from scenarios import InputError
+
+X = np.round(np.sin(np.arange(500)[:, None] / 9), 2)
+
+
+@pytest.fixture
+def mirror(tmp_path, monkeypatch):
+    folder = tmp_path / "site/files/demo/1.2.0/set"
+    folder.mkdir(parents=True)
+    (tmp_path / "site/content/demo").mkdir(parents=True)
+    (tmp_path / "site/content/demo/index.html").write_text("<p>Version: 1.2.0</p>\n")
+    wfdb.wrsamp(
+        "r", 250, ["uV"], ["a"], X, fmt=["16"], adc_gain=[100], baseline=[0], write_dir=str(folder)
+    )
+    wfdb.wrann("r", "fqrs", np.array([125, 250]), ["N", "N"], write_dir=str(folder))
+    edfio.Edf([edfio.EdfSignal(X[:, 0], 250, label="a")]).write(folder / "e.edf")
+    server = ThreadingHTTPServer(
+        ("127.0.0.1", 0), partial(SimpleHTTPRequestHandler, directory=tmp_path / "site")
+    )
+    threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
+    monkeypatch.setenv("WBANSIM_PHYSIONET_URL", f"http://127.0.0.1:{server.server_port}")
+    monkeypatch.setenv("WBANSIM_CACHE", str(tmp_path / "cache"))
+    monkeypatch.setenv("no_proxy", "127.0.0.1")
+    yield server
+    stop(server)
+
+
+def stop(server):
+    server.shutdown()
+    server.server_close()
+
+
+def test_a_record_is_downloaded_once_with_its_marks(mirror):
+    assert signal_of("physionet:demo/set/r").read() == pytest.approx(X)
+    assert signal_of("physionet:demo/1.2.0/set/e.edf").read() == pytest.approx(X, abs=1e-4)
+    stop(mirror)
+    assert signal_of("physionet:demo/set/r").fetal_beats_s.tolist() == [0.5, 1.0]
+
+
+def test_offline_says_so(mirror):
+    stop(mirror)
+    with pytest.raises(InputError, match=r"cannot download physionet:demo/set/r.*network"):
+        signal_of("physionet:demo/set/r")
+
+
+def test_an_incomplete_download_leaves_nothing_in_the_cache(mirror):
+    Path("site/files/demo/1.2.0/set/r.dat").unlink()
+    with pytest.raises(InputError, match="has no record demo/set/r"):
+        signal_of("physionet:demo/set/r")
+    assert not [path for path in Path("cache").rglob("*") if path.is_file()]
+
+
+def test_a_malformed_name_is_refused(mirror):
+    with pytest.raises(InputError, match="DATABASE/RECORD"):
+        signal_of("physionet:demo/../r")

@@ -1,0 +1,78 @@
+from pathlib import Path
+
+import pytest
+from support import quick
+
+from channel.links import LINKS
+from scenarios import InputError, run
+
+
+def test_one_period_by_hand():
+    """One lead at 50% on the MSP430 and CC2420: 256 measurements in 5 packets."""
+    result = run(
+        quick(
+            synthetic__duration_s=2.048 * 200,
+            synthetic__leads=1,
+            channel__model="ideal",
+            server__recovery="min-norm",
+        )
+    )
+    packet_bytes = 2 * 256 + 5 * (1 + 11)
+    cycles = 512 * 20 + (12 * 512 + 2 * 256) * 8 + 256 * 10 + packet_bytes * 20
+    transmit_s = (packet_bytes + 5 * (11 + 6)) * 32e-6
+    # A backoff averages 1120 us, of which the last 194 us ramp up unless it is zero (1 in 8).
+    ramp_s = 5 * 194e-6 * 7 / 8
+    receive_s = 5 * (128 + 192 + 192 + 352) * 1e-6 + ramp_s
+    idle_s = 5 * (1120 + 640) * 1e-6 - ramp_s + 1e-3
+    expected_mj = (
+        2.048 * 0.335 + cycles * 1.5e-6 + (2.048 - cycles / 8e6) * 0.0078
+        + transmit_s * 57.42 + receive_s * 62 + idle_s * 1.4
+        + (2.048 - transmit_s - receive_s - idle_s) * 0.066
+    )  # fmt: skip
+    assert result.energy.total_mj / 200 == pytest.approx(expected_mj, rel=0.002)
+    assert result.energy.battery_days == pytest.approx(
+        110 * 3600 * 3.7 / (expected_mj / 2.048) / 86400, rel=0.002
+    )
+    assert result.link.bits_on_air == 200 * 8 * (packet_bytes + 5 * (17 + 11))
+
+
+@pytest.mark.parametrize("link", LINKS)
+def test_every_joule_and_every_second_is_accounted_for(link):
+    energy = run(quick(radio__link=link, channel__loss_rate=0.3)).energy
+    assert sum(energy.parts_mj.values()) == pytest.approx(energy.total_mj)
+    for part in ("radio", "processor", "front_end"):
+        assert sum(
+            s for name, s in energy.parts_s.items() if name.startswith(part)
+        ) == pytest.approx(8.192)
+    assert (
+        min(
+            energy.parts_mj[f"radio_{state}"] for state in ("transmit", "receive", "listen", "wake")
+        )
+        > 0
+    )
+
+
+def test_retries_are_paid_for():
+    clean, lost = (
+        run(quick(channel__model="bernoulli", channel__loss_rate=rate)) for rate in (0, 1)
+    )
+    assert lost.energy.parts_mj.radio_transmit == pytest.approx(
+        4 * clean.energy.parts_mj.radio_transmit
+    )
+
+
+def test_a_copied_profile_can_be_changed(wbansim):
+    assert wbansim("init", "mine.toml", "--from", "ads1292").status == 0
+    path = Path("mine.toml")
+    path.write_text(path.read_text().replace("0.335", "2.0"))
+    assert run(quick(node__front_end="mine.toml")).energy.parts_mw.front_end == pytest.approx(4.0)
+    path.write_text("per_lead_mv = 1")
+    with pytest.raises(InputError, match="did you mean per_lead_mw"):
+        run(quick(node__front_end="mine.toml"))
+
+
+def test_limits_of_the_hardware_are_reported():
+    notes = " ".join(
+        run(quick(synthetic__leads=12, node__battery="cr2032", server__recovery="min-norm")).notes
+    )
+    assert "of RAM" in notes and "rated 0.2 mA" in notes

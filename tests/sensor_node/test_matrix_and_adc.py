@@ -1,0 +1,54 @@
+import numpy as np
+import pytest
+
+from sensor_node import sparse_binary_matrix
+from sensor_node.adc import Adc
+from sensor_node.matrix import Accumulator, checked_matrix
+
+
+@pytest.mark.parametrize(("rows", "columns", "ones"), [(256, 512, 12), (500, 512, 1), (40, 64, 2)])
+def test_every_column_has_its_ones_and_no_row_is_empty(rows, columns, ones):
+    phi = sparse_binary_matrix(rows, columns, ones, seed=3)
+    assert set(np.unique(phi)) == {0, 1}
+    assert (phi.sum(axis=0) == ones).all() and phi.any(axis=1).all()
+
+
+def test_the_seed_decides_the_matrix():
+    assert np.array_equal(sparse_binary_matrix(seed=1), sparse_binary_matrix(seed=1))
+    assert not np.array_equal(sparse_binary_matrix(seed=1), sparse_binary_matrix(seed=2))
+
+
+def test_additions_equal_the_matrix_product_exactly():
+    rng = np.random.default_rng(0)
+    codes = rng.integers(-(2**23), 2**23, (512, 3))
+    for phi in (sparse_binary_matrix(), sparse_binary_matrix() * rng.choice([-1, 1], (256, 512))):
+        assert np.array_equal(Accumulator(phi)(codes), phi.astype(np.int64) @ codes)
+
+
+@pytest.mark.parametrize(
+    ("matrix", "words"),
+    [
+        (np.full((2, 4), 0.5), "holds 0.5"),
+        (np.array([[1, 1], [0, 0]]), "row 2"),
+        (np.ones(4), "shape"),
+    ],
+)
+def test_a_matrix_that_a_node_cannot_use_is_refused(matrix, words):
+    with pytest.raises(ValueError, match=words):
+        checked_matrix(matrix)
+
+
+def test_a_full_scale_sine_has_the_textbook_snr():
+    x = 7 + 3 * np.sin(np.arange(50_000) * 0.1234)[:, None]
+    adc = Adc.spanning(12, np.array([7.0]), np.array([3.0]))
+    codes, clipped = adc.convert(x)
+    noise = np.mean((codes * adc.step + adc.centre - x) ** 2)
+    assert clipped == 0
+    assert 10 * np.log10(4.5 / noise) == pytest.approx(6.02 * 12 + 1.76, abs=0.15)
+
+
+def test_clipped_samples_are_counted():
+    codes, clipped = Adc.spanning(8, np.zeros(1), np.ones(1)).convert(
+        np.array([[2.0], [1.0], [-2.0]])
+    )
+    assert (codes.ravel().tolist(), clipped) == ([127, 127, -128], 2)

@@ -1,0 +1,102 @@
+import numpy as np
+import pytest
+from support import signal_of, synthetic
+
+from scenarios.scoring.beats import beat_scores, median_rate_bpm
+from server.extraction import fastica, fastica_only
+from server.extraction.tracking import track_beats
+
+
+def scores(signal, x=None, method=fastica):
+    finding = method.extract(signal.read() if x is None else x, signal.rate_hz)
+    return beat_scores(signal.fetal_beats_s, finding.beats / signal.rate_hz, signal.duration_s)
+
+
+def test_the_tracker_ignores_a_taller_peak_out_of_rhythm():
+    score, beats = np.full(5000, -3.0), np.arange(40, 5000, 110)
+    score[beats], score[beats[20] + 50] = 4.0, 7.0
+    assert track_beats(score, 250.0)[0].tolist() == beats.tolist()
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [
+        {"fetal_bpm": 90},
+        {"fetal_bpm": 200},
+        {"fetal_bpm": 90, "maternal_bpm": 110},
+        {"deceleration_bpm": 80, "duration_s": 60},
+        {"mains_uv": 100, "mains_hz": 50},
+        {"mains_uv": 100, "mains_hz": 60},
+        {"leads": 1},
+        {"leads": 32},
+        {"rate_hz": 360},
+        {"rate_hz": 1000},
+        {"fetal_uv": 200, "maternal_uv": 60},
+    ],
+    ids=str,
+)
+def test_synthetic_beats_are_followed(settings):
+    found = scores(synthetic(**{"duration_s": 30} | settings))
+    assert found["f1"] > 0.97
+    assert found["heart_rate_error_bpm"] < 2
+
+
+def test_flat_duplicated_and_missing_leads_do_no_harm():
+    signal = synthetic(duration_s=30)
+    x = signal.read()
+    odd = np.column_stack([x, x[:, 0], np.full(len(x), 7.0), np.full(len(x), np.nan)])
+    assert scores(signal, odd)["f1"] > 0.98
+
+
+def test_no_beat_is_reported_in_a_gap_and_artefacts_cost_little():
+    signal = synthetic(duration_s=40)
+    x = signal.read()
+    x[2000:3000] = np.nan
+    x[6000:6030, 1] += 5000
+    x[8000:, 2] += 800
+    beats = fastica.extract(x, 250.0).beats
+    assert not np.any((beats >= 2000) & (beats < 3000))
+    outside = signal.fetal_beats_s[(signal.fetal_beats_s < 8) | (signal.fetal_beats_s > 12)]
+    assert beat_scores(outside, beats / 250, 40)["f1"] > 0.95
+
+
+def test_beats_end_where_the_fetus_does():
+    x = np.vstack([synthetic().read(0, 9000), synthetic(fetal_uv=0).read(9000)])
+    beats = fastica.extract(x, 250.0).beats
+    assert np.sum(beats < 9000) > 80 and beats.max() < 9000 + 500
+
+
+@pytest.mark.parametrize("method", [fastica, fastica_only])
+@pytest.mark.parametrize("maternal_bpm", [55, 70, 100, 140])
+def test_the_mother_alone_is_no_fetus(method, maternal_bpm):
+    x = synthetic(maternal_bpm, duration_s=30, fetal_uv=0, maternal_bpm=maternal_bpm).read()
+    finding = method.extract(x, 250.0)
+    assert len(finding.beats) == 0
+    assert median_rate_bpm(finding.maternal_beats / 250) == pytest.approx(maternal_bpm, rel=0.03)
+
+
+@pytest.mark.parametrize("method", [fastica, fastica_only])
+@pytest.mark.parametrize(("seconds", "leads"), [(5, 4), (20, 1), (60, 4)])
+def test_noise_has_no_heart(method, seconds, leads):
+    rng, shape = np.random.default_rng(seconds), (250 * seconds, leads)
+    for x in (rng.standard_normal(shape), rng.standard_t(3, shape), np.zeros(shape)):
+        finding = method.extract(x, 250.0)
+        assert (len(finding.beats), len(finding.maternal_beats)) == (0, 0)
+
+
+def test_the_waveform_is_the_fetal_ecg():
+    quiet = {"maternal_uv": 0, "noise_uv": 0, "wander_uv": 0, "mains_uv": 0}
+    fetus = synthetic(duration_s=30, **quiet).read()
+    waveform = fastica.extract(synthetic(duration_s=30, noise_uv=1).read(), 250.0).waveform
+    fitted = fetus @ np.linalg.lstsq(fetus, waveform, rcond=None)[0]
+    assert np.corrcoef(fitted, waveform)[0, 1] > 0.85
+    assert np.quantile(waveform, 0.998) == pytest.approx(np.abs(fetus).max(), rel=0.4)
+
+
+@pytest.mark.parametrize("name", ["a05", "a09", "a27"])
+def test_real_records(data, name):
+    assert scores(signal_of(data / "set-a" / name))["f1"] > 0.97
+
+
+def test_fastica_alone_finds_a_clear_fetus():
+    assert scores(synthetic(duration_s=30, leads=8), method=fastica_only)["f1"] > 0.97

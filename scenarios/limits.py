@@ -1,4 +1,4 @@
-"""What is refused at once. The limits lie well above ordinary use; docs/recordings.md lists them."""
+"""What is refused at once. These lie well above ordinary use; see docs/recordings.md."""
 
 from pathlib import Path
 

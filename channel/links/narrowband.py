@@ -21,7 +21,7 @@ TOP_RATE_KBPS = 971.4
 
 
 def dqpsk_bit_error_rate(bit_snr: float) -> float:
-    """Gray-coded DQPSK: Q1(a, b) - I0(ab) exp(-(a^2 + b^2) / 2) / 2, a^2, b^2 = snr (2 -+ sqrt 2)."""
+    """Gray-coded DQPSK: Q1(a, b) - I0(ab) exp(-(a^2 + b^2) / 2) / 2."""
     a2, b2 = bit_snr * (2 - sqrt(2)), bit_snr * (2 + sqrt(2))
     # Q1(a, b) + Q1(b, a) = 1 + I0 exp(...), and this form keeps its digits at high SNR.
     bessel = i0e(sqrt(a2 * b2)) * exp(sqrt(a2 * b2) - (a2 + b2) / 2)

@@ -20,7 +20,7 @@ from scenarios.studies.worker import Outcome, run_locally
 
 
 def network_bench(progress: Progress) -> list[Row]:
-    """An hour of five 4-lead nodes on the body channel: ADC, encoders, MAC and energy, no server."""
+    """An hour of five 4-lead nodes on the body channel: everything but the server."""
     base = Scenario(**{"synthetic.duration_s": 3600, "node.count": 5, "channel.model": "body"})
     signals, rows = load_signals(base.with_settings({"node.count": 1})) * 5, []
     for done, link in enumerate(LINKS):

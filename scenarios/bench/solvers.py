@@ -67,7 +67,8 @@ def load_windows(name: str) -> tuple[Array, Array]:
         or not (np.isfinite(x).all() and x.any(axis=1).all())
     ):
         raise InputError(
-            f"--windows: {path} needs an array x of (windows, N), N from 64 to {limits.WINDOW}, finite and with no window of zeros"
+            f"--windows: {path} needs an array x of (windows, N), N from 64 to {limits.WINDOW}, "
+            "finite and with no window of zeros"
         )
     phi = (
         np.array(arrays["phi"])
@@ -76,7 +77,8 @@ def load_windows(name: str) -> tuple[Array, Array]:
     )
     if phi.ndim != 2 or phi.shape[1] != x.shape[1]:
         raise InputError(
-            f"--windows: phi in {path} has shape {phi.shape}; it needs {x.shape[1]} columns, as x has"
+            f"--windows: phi in {path} has shape {phi.shape}; it needs {x.shape[1]} "
+            "columns, as x has"
         )
     return x, phi.astype(float)
 

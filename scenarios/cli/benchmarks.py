@@ -69,7 +69,8 @@ def bench(
     """Time the solvers, or the simulator's growth. Run nothing else meanwhile."""
     if what != "solvers" and what not in _SCALING:
         raise InputError(
-            f"there is no benchmark {what!r}; {suggestion(what, ['solvers', *_SCALING])} (a file goes after --windows)"
+            f"there is no benchmark {what!r}; {suggestion(what, ['solvers', *_SCALING])} (a file "
+            "goes after --windows)"
         )
     with progress_bar() as progress:
         rows = (
@@ -83,6 +84,8 @@ def bench(
     print_table([{key: value for key, value in row.items() if key != "unit_ms"} for row in rows])
     if what == "solvers":
         print(
-            f"\nunits and ms are means for one window of one lead, on {windows or record or 'a synthetic signal'} "
-            f"unless the case names another.\nOne unit, a 512 x 512 x 512 product on one thread, took {rows[0]['unit_ms']:.2f} ms."
+            "\nunits and ms are means for one window of one lead, on "
+            f"{windows or record or 'a synthetic signal'} "
+            "unless the case names another.\nOne unit, a 512 x 512 x 512 product on one thread, "
+            f"took {rows[0]['unit_ms']:.2f} ms."
         )

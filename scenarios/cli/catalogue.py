@@ -76,7 +76,8 @@ def init(
     }
     if source not in copied and source not in built_in(BUILT_IN):
         raise InputError(
-            f"--from {source!r} is not built in; {suggestion(source, [*built_in(BUILT_IN), *copied])}"
+            f"--from {source!r} is not built in; "
+            f"{suggestion(source, [*built_in(BUILT_IN), *copied])}"
         )
     if path.is_dir() or (path.exists() and not force):
         raise InputError(

@@ -82,7 +82,8 @@ def _values(key: str, text: str) -> list[Any]:
         count = int((stop - start) / step) + 1 if step else 0
         if not 0 < count <= _MOST_VALUES:
             raise InputError(
-                f"--vary {key}={text} gives {max(count, 0):,} values; write FROM:TO:STEP with 1 to {_MOST_VALUES:,} of them"
+                f"--vary {key}={text} gives {max(count, 0):,} values; write FROM:TO:STEP with 1 "
+                f"to {_MOST_VALUES:,} of them"
             )
         return [parse_value(f"{start + index * step:f}") for index in range(count)]
     listed = parse_value(f"[{text}]")

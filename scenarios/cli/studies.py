@@ -174,11 +174,13 @@ def design(
         _print_designs(rows, candidates, needs)
         if found:
             print(
-                f"\nThe winner held on fresh seeds. Try it with: wbansim run {folder / 'design.toml'}"
+                "\nThe winner held on fresh seeds. Try it with: wbansim run "
+                f"{folder / 'design.toml'}"
             )
     if not found:
         print(
-            f"No design meets {' and '.join(map(str, needs))}. The closest come first in {folder / 'candidates.csv'}.",
+            f"No design meets {' and '.join(map(str, needs))}. The closest come first in "
+            f"{folder / 'candidates.csv'}.",
             file=sys.stderr,
         )
         raise typer.Exit(1)

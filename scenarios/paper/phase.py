@@ -43,9 +43,13 @@ def success_row(name: str, rows: int, active: int, trials: int, seed: int = 0) -
         failures += nmse(solver.solve(trial.y).x, trial.x) > 1e-5
         done += 1
     return {
-        "solver": name, "M": rows, "active_blocks": active, "trials": done, "exact": done - failures,
+        "solver": name,
+        "M": rows,
+        "active_blocks": active,
+        "trials": done,
+        "exact": done - failures,
         "reaches_96_percent": failures <= 0.04 * trials,
-    }  # fmt: skip
+    }
 
 
 def _column(name: str, rows: int, trials: int, seed: int) -> list[Row]:

@@ -23,7 +23,7 @@ def block_sparse_trial(
     rng: np.random.Generator, rows: int, blocks: int, size: int, active: int,
     correlation: tuple[float, float], snr_db: float | None = None,
 ) -> Trial:  # fmt: skip
-    """Gaussian A with unit columns; `active` blocks from N(0, Toeplitz(r)), r uniform in a range."""
+    """Gaussian A with unit columns; `active` blocks from N(0, Toeplitz(r)), r in a range."""
     A = rng.standard_normal((rows, blocks * size))
     A /= np.linalg.norm(A, axis=0)
     x = np.zeros((blocks, size))

@@ -73,7 +73,10 @@ def redraw(
             parts.append(Part("Phase transition", pictures=[phase_picture(table)], rows=table))
         if "noisy" in experiments:
             table = noisy_experiment(full, scenario.seed, progress)
-            caption = "Synthetic signals at 15 dB, M = N / 2. The oracle is least squares on the true support."
+            caption = (
+                "Synthetic signals at 15 dB, M = N / 2. The oracle is least squares on the "
+                "true support."
+            )
             parts.append(
                 Part(
                     "Noisy recovery",
@@ -83,7 +86,10 @@ def redraw(
             )
         if "recording" in experiments:
             table, recovered = telemonitoring(signal, phi, progress)
-            caption = f"The record {signal.name}, {signal.duration_s:g} s, in the DCT domain with blocks of 32."
+            caption = (
+                f"The record {signal.name}, {signal.duration_s:g} s, in the DCT domain with "
+                "blocks of 32."
+            )
             parts.append(
                 Part(
                     "A recording, lead by lead",

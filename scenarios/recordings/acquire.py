@@ -90,7 +90,8 @@ def _unit(channel: Channel, source: Source, settings: RecordSettings) -> str | N
 def _span_s(available_s: float, source: Source, settings: RecordSettings) -> float:
     if settings.start_s >= available_s:
         raise InputError(
-            f"record.start_s is {settings.start_s:g}, but {source.name} lasts {available_s:g} s; start earlier"
+            f"record.start_s is {settings.start_s:g}, but {source.name} lasts {available_s:g} s; "
+            "start earlier"
         )
     span_s = min(available_s - settings.start_s, settings.duration_s or np.inf)
     if span_s > limits.DURATION_S:
@@ -166,7 +167,8 @@ def _measure(signal: Signal) -> None:
         )
     if not signal.live.any():
         raise InputError(
-            f"{signal.name} holds no usable signal: every lead is flat or missing; choose another part"
+            f"{signal.name} holds no usable signal: every lead is flat or missing; choose "
+            "another part"
         )
     dead = [name for name, live in zip(signal.lead_names, signal.live, strict=True) if not live]
     if dead:

@@ -78,7 +78,8 @@ def _chosen(path: Path, arrays: Mapping[str, Any], variable: str | None) -> Any:
     if variable is not None:
         if variable not in arrays:
             raise InputError(
-                f"record.variable is {variable!r}, which is not in {path}; {suggestion(variable, arrays)}"
+                f"record.variable is {variable!r}, which is not in {path}; "
+                f"{suggestion(variable, arrays)}"
             )
         return arrays[variable]
     sizes = {name: array.size for name, array in arrays.items() if _short(name) not in _TIME_NAMES}
@@ -121,7 +122,8 @@ def array_source(
     """One or two axes; the longer one is time. A first column of times is recognized."""
     if not 1 <= array.ndim <= 2 or array.size == 0 or array.dtype.kind not in "iuf":
         raise InputError(
-            f"{name} has shape {array.shape} and type {array.dtype}; give real numbers as (samples, leads)"
+            f"{name} has shape {array.shape} and type {array.dtype}; give real numbers as "
+            "(samples, leads)"
         )
     turned = array.ndim == 2 and array.shape[1] > array.shape[0]
     samples = max(array.shape)

@@ -11,9 +11,14 @@ from math import nan
 from scenarios.errors import InputError
 
 MISSING = {"", "-", "--", "\u2013", "\u2014", "na", "n/a", "#n/a", "nan", "null", "none", "?"}
+_FROM_FULL_WIDTH = {code + 0xFEE0: code for code in range(0x21, 0x7F)}
 _DELIMITERS = ("\t", ";", "|", ",", None)
 _PLAIN = re.compile(r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)(e[+-]?[0-9]+)?")
 _CLOCK = re.compile(r"(?:([0-9]+):)?([0-9]+):([0-9]{2}(?:\.[0-9]*)?)")
+_SPREADSHEET_ERROR = re.compile(r"#(N/A|[A-Z/0]+[!?]|#####)")
+_NEARLY_NUMBER = re.compile(
+    r"[+-]?inf(inity)?|([a-z]+ |[(<>~])?[+-]?\d+([.,]\d+)+ ?[^\d\s]*", re.IGNORECASE
+)
 _GROUPED = {
     mark: re.compile(rf"[+-]?[1-9][0-9]{{0,2}}([{others} '\xa0\u202f][0-9]{{3}})+(\{mark}[0-9]*)?")
     for mark, others in ((".", ","), (",", "."))
@@ -22,6 +27,17 @@ _GROUPED = {
 
 def is_blank(line: str) -> bool:
     return not line.strip(" \t\r\n\xa0\x1a\0\ufeff")
+
+
+def is_comment(line: str) -> bool:
+    return line.lstrip().startswith(("#", "%", "//")) and not _SPREADSHEET_ERROR.match(
+        line.lstrip()
+    )
+
+
+def is_damaged_number(cell: str) -> bool:
+    """Such as `12.5 uV`, `(3.1)`, `1.2.3`, `inf` or `#DIV/0!`: meant as a value, not as a word."""
+    return bool(_NEARLY_NUMBER.fullmatch(cell) or _SPREADSHEET_ERROR.match(cell))
 
 
 def number(cell: str, decimal: str) -> float | None:
@@ -65,7 +81,7 @@ def is_data(cells: Sequence[str]) -> bool:
 
 def split(line: str, delimiter: str | None) -> list[str]:
     """`delimiter` None stands for runs of white space."""
-    line = line.rstrip("\r\n\x1a\0").lstrip("\ufeff")
+    line = line.rstrip("\r\n\x1a\0").lstrip("\ufeff").translate(_FROM_FULL_WIDTH)
     if delimiter is None:
         # A unit in brackets belongs to the name before it.
         cells = re.findall(r"""(?:"[^"]*"(?!\S)|'[^']*'(?!\S)|\S+)(?: [(\[][^)\]]*[)\]])?""", line)
@@ -132,7 +148,8 @@ def _one_column(lines: Sequence[str], decimal: str | None, where: object) -> boo
     if decimal or header:
         return decimal == "," if decimal else "," not in header[-1]
     raise InputError(
-        f"{where}: {data[0]!r} could be one number or two; set record.decimal to ',' for one, '.' for two"
+        f"{where}: {data[0]!r} could be one number or two; set record.decimal to ',' for "
+        "one, '.' for two"
     )
 
 

@@ -71,7 +71,8 @@ def _listed_s(path: Path, settings: RecordSettings, rate_hz: float) -> Array:
     interval_s = float(np.median(np.diff(marks))) / per_second if len(marks) > 1 else 0.5
     if not _PLAUSIBLE_INTERVAL_S[0] <= interval_s <= _PLAUSIBLE_INTERVAL_S[1]:
         raise InputError(
-            f"{path}: read as {'samples' if whole else 'seconds'}, the marks are {interval_s:.3g} s "
+            f"{path}: read as {'samples' if whole else 'seconds'}, the marks are "
+            f"{interval_s:.3g} s "
             "apart, which no heart is; set record.marks_unit to samples, s or ms"
         )
     return marks / per_second

@@ -41,13 +41,17 @@ def open_table(path: Path, settings: RecordSettings) -> Source:
     head = table.values.read(0, 5000)
     numeric = [c for c in range(len(table.names)) if c not in table.text_columns]
     axes = [
-        c for c in numeric
-        if is_named_time(table, c) or _INDEX.fullmatch(table.names[c]) or looks_like_time(head[:, c])
-    ]  # fmt: skip
+        c
+        for c in numeric
+        if is_named_time(table, c)
+        or _INDEX.fullmatch(table.names[c])
+        or looks_like_time(head[:, c])
+    ]
     leads = [c for c in numeric if c not in axes]
     if not leads or not len(table.values):
         raise InputError(
-            f"{path} has no column of samples, only times or text; give the recording itself"
+            f"{path} has no column of samples, only times or text; each cell must hold "
+            "a bare number"
         )
     notes = [
         f"Left out, as text: {table.names[c] or f'column {c + 1}'}." for c in table.text_columns
@@ -67,7 +71,8 @@ def open_table(path: Path, settings: RecordSettings) -> Source:
             notes.append("The file's times are uneven, and were ignored.")
     if table.first_empty_line and not timed:
         raise InputError(
-            f"{path}, line {table.first_empty_line}: a row of empty cells could be a missing sample "
+            f"{path}, line {table.first_empty_line}: a row of empty cells could be a "
+            "missing sample "
             "or no sample; write '-' in each cell, or delete the row"
         )
     channels = [

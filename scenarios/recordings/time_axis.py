@@ -38,8 +38,10 @@ def rate_from_times(
     if len(odd):
         before, after = times[known[odd[0]]], times[known[odd[0] + 1]]
         raise InputError(
-            f"{where}: the time goes from {before:.10g} to {after:.10g} where steps are {usual:.3g}; "
-            "add the missing rows with '-' for each value, or set record.sample_rate_hz to ignore the times"
+            f"{where}: the time goes from {before:.10g} to {after:.10g} where steps are "
+            f"{usual:.3g}; "
+            "add the missing rows with '-' for each value, or set record.sample_rate_hz to "
+            "ignore the times"
         )
     if seconds is None:
         if may_be_index and step == 1:

@@ -80,7 +80,8 @@ def _frontier_picture(
     within = f" Points of one colour differ in {label(along[0]).lower()}." if along else ""
     return Picture(
         "frontier",
-        f"Battery life against fidelity. No variant beats those on the dashed line in both.{within}",
+        "Battery life against fidelity. No variant beats those on the dashed line in "
+        f"both.{within}",
         figure,
     )
 
@@ -153,7 +154,8 @@ def finding(means: Sequence[Row], varied: Sequence[str]) -> str:
         among = f"Of the variants within one point of the lowest PRD ({top:.1f}%)"
     score = "" if best[F1] is None else f"an F1 of {best[F1]:.3f} and "
     return (
-        f"{among}, none lasts longer than {variant_name(best, varied)}: a modelled {best[LIFE]:.1f} days, "
+        f"{among}, none lasts longer than {variant_name(best, varied)}: a modelled "
+        f"{best[LIFE]:.1f} days, "
         f"with {score}a PRD of {best[PRD]:.1f}% at 3-100 Hz."
     )
 
@@ -187,15 +189,18 @@ def write_study_report(
     failed = [row for row in rows if row["status"] != "ok"]
     synthetic = any(row.get("record.synthetic") for row in rows)
     method = (
-        f"{len(rows):,} runs on {len(records)} {'synthetic signals' if synthetic else 'record(s)'}: "
+        f"{len(rows):,} runs on {len(records)} "
+        f"{'synthetic signals' if synthetic else 'record(s)'}: "
         f"{', '.join(records[:50])}{', ...' * (len(records) > 50)}. Intervals are 95% bootstrap "
-        f"intervals, resampled by {'record' if len(records) > 1 else 'seed'}; with few of those they are too narrow."
+        f"intervals, resampled by {'record' if len(records) > 1 else 'seed'}; with few of those "
+        "they are too narrow."
     )
     parts = [
         Part("Energy and fidelity", method, pictures=pictures),
         Part(
             "Variants",
-            f"Click a heading to sort. summary.csv holds all {len(means):,}, results.csv every run.",
+            f"Click a heading to sort. summary.csv holds all {len(means):,}, "
+            "results.csv every run.",
             rows=means[:_MOST_ROWS],
         ),
     ]

@@ -58,11 +58,13 @@ def node_figures(
     if node.clipped_samples:
         share = node.clipped_samples / (samples * stream.leads)
         notes.append(
-            f"The ADC clipped {node.clipped_samples:,} samples ({share:.2%}); raise node.adc_range_uv."
+            f"The ADC clipped {node.clipped_samples:,} samples ({share:.2%}); raise "
+            "node.adc_range_uv."
         )
     if ram_bytes > equipment.hardware.processor.ram_bytes:
         notes.append(
-            f"The node needs {ram_bytes:,} B of RAM; its processor has {equipment.hardware.processor.ram_bytes:,}."
+            f"The node needs {ram_bytes:,} B of RAM; its processor has "
+            f"{equipment.hardware.processor.ram_bytes:,}."
         )
     if load > 1:
         notes.append(f"The processor cannot keep up: its load is {load:.0%}.")

@@ -40,7 +40,8 @@ def score_node(
     missing, counts = np.array(service.missing_share), service.reassembler.counts
     if service.shed_windows:
         notes.append(
-            f"The server could not keep up, and dropped {service.shed_windows} windows; raise server.workers."
+            f"The server could not keep up, and dropped {service.shed_windows} windows; raise "
+            "server.workers."
         )
     if counts.late:
         notes.append(f"{counts.late:,} packets came too late to be used; see server.deadline_s.")

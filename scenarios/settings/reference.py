@@ -51,7 +51,8 @@ def settings_page() -> str:
     lines = [
         "# Settings",
         "",
-        "Set these in a scenario file, with `--set KEY=VALUE` (an empty value unsets), or in Python.",
+        "Set these in a scenario file, with `--set KEY=VALUE` (an empty value unsets), "
+        "or in Python.",
         "`make docs` writes this page from the code.",
     ]
     for name, purpose, rows in _sections(Scenario()):

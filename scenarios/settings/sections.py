@@ -85,7 +85,8 @@ class RecordSettings(Section):
     )
     marks_unit: Literal["samples", "s", "ms"] | None = _setting(
         None,
-        "`samples`, `s` or `ms`, for a text list. Unset: by its header, else samples if whole, else seconds.",
+        "`samples`, `s` or `ms`, for a text list. Unset: by its header, else samples if whole, "
+        "else seconds.",
     )
     variable: Text | None = _setting(
         None, "The array to use in a MATLAB or `.npz` file. Unset: the largest."
@@ -158,7 +159,8 @@ class EncoderSettings(Section):
     )
     matrix: Text | None = _setting(
         None,
-        "`cs`: your own matrix, `.mat` or `.npy`; its rows set the ratio. Unset: drawn from the seed.",
+        "`cs`: your own matrix, `.mat` or `.npy`; its rows set the ratio. Unset: drawn "
+        "from the seed.",
     )
     measurement_bits: int = _setting(
         16, "`cs`: the width to which measurements are cut.", ge=2, le=30
@@ -269,7 +271,8 @@ class ServerSettings(Section):
     )
     context_s: float = _setting(
         60.0,
-        "The longest stretch that extraction and `bsbl-joint` see at once. Shorter: less delay, less accuracy.",
+        "The longest stretch that extraction and `bsbl-joint` see at once. Shorter: less delay, "
+        "less accuracy.",
         ge=5,
         le=600,
     )

@@ -10,6 +10,8 @@ from scenarios.errors import InputError, suggestion
 from scenarios.files import open_text
 
 BUILT_IN = Path(__file__).parent.parent / "builtin"
+# Outside comments. Western text has accents here and there; other scripts read as runs of them.
+_NOT_WESTERN = re.compile(r"(?m)^[^#\n]*([^\x00-\x7f\xa0]{3}|[\xc2\xc3\ufffd][^\x00-\x7f])")
 
 
 def built_in(folder: Path) -> dict[str, Path]:
@@ -40,6 +42,14 @@ def read_toml(path: Path, newest_version: int = 1) -> dict[str, Any]:
     limits.check_size(path, limits.SETTINGS_FILE_BYTES, "is it the right file?")
     with open_text(path) as file:
         text = file.read().rstrip("\x1a\0")
+        guessed = file.encoding == "cp1252"
+    if not text.strip():
+        raise InputError(f"{path} is empty; `wbansim init` writes a file to start from")
+    if guessed and (garbled := _NOT_WESTERN.search(text)):
+        raise InputError(
+            f"{path} is not UTF-8, and its code page is unclear at {garbled[0].strip()[-40:]!r}; "
+            "save it as UTF-8"
+        )
     # Pasted from a page, indentation and the room around "=" come as no-break spaces.
     text = re.sub(r"(?m)^[^\"'\n]*", lambda match: match[0].replace("\xa0", " "), text)
     try:

@@ -76,12 +76,14 @@ def load_trace(name: str) -> Log:
         )
     if lost is not None and len(odd := lost[~np.isin(lost, (0, 1))]):
         raise InputError(
-            f"channel.trace: the column lost of {path} holds {odd[0]:g}; use 1 for lost, 0 for received"
+            f"channel.trace: the column lost of {path} holds {odd[0]:g}; use 1 for lost, 0 "
+            "for received"
         )
     if rssi_dbm is not None:
         if not (highest := np.nanmax(rssi_dbm, initial=-np.inf)) < 10 or np.isinf(highest):
             raise InputError(
-                f"channel.trace: the RSSI in {path} reaches {highest:g}; give it in dBm, such as -70"
+                f"channel.trace: the RSSI in {path} reaches {highest:g}; give it in "
+                "dBm, such as -70"
             )
         rssi_dbm = np.nan_to_num(rssi_dbm, nan=-200.0)  # No reading: nothing was received.
     return Log(time_s, rssi_dbm, lost)

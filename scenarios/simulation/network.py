@@ -108,9 +108,18 @@ def _node(
         round(chip.wake_us * MICROSECOND), round(chip.ramp_us * MICROSECOND),
     )  # fmt: skip
     port = Port(
-        env, medium, parts.make_path(scenario, index), log.append, parts.stream(scenario.seed, "link", index),
-        transceiver, index, count, channel.max_retries, channel.ack_loss_rate, channel.corruption_rate,
-    )  # fmt: skip
+        env,
+        medium,
+        parts.make_path(scenario, index),
+        log.append,
+        parts.stream(scenario.seed, "link", index),
+        transceiver,
+        index,
+        count,
+        channel.max_retries,
+        channel.ack_loss_rate,
+        channel.corruption_rate,
+    )
     link = parts.build(kind, port, scenario.radio)
     stream = StreamFormat(
         signal.samples.leads,

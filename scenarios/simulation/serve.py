@@ -51,9 +51,15 @@ def _prepare(
         fetal_stream(scenario, agreement.samples, waveform),
     )  # fmt: skip
     service = Service(
-        env, workers, monitor, agreement.start_ns, parts.window_ns(scenario),
-        round(server.deadline_s * SECOND), round(server.unit_ms * MILLISECOND), server.backlog_windows,
-    )  # fmt: skip
+        env,
+        workers,
+        monitor,
+        agreement.start_ns,
+        parts.window_ns(scenario),
+        round(server.deadline_s * SECOND),
+        round(server.unit_ms * MILLISECOND),
+        server.backlog_windows,
+    )
     return Served(service, recovered, waveform, time.perf_counter() - started)
 
 

@@ -83,7 +83,8 @@ def on_cluster(groups: Sequence[Sequence[Run]], address: str) -> Iterator[tuple[
             client.wait_for_workers(1, timeout=120)
         except TimeoutError as error:
             raise InputError(
-                f"the scheduler at {address} has no workers; start some with `dask worker {address}`"
+                f"the scheduler at {address} has no workers; start some with `dask "
+                f"worker {address}`"
             ) from error
         waiting, code = iter(groups), versions()["code"]
         keys: dict[str, str] = {}

@@ -21,7 +21,8 @@ def compare(
     """One row for each solver, run one after the other so that their times are comparable."""
     if all(node.encoder.kind != "cs" for node in scenario.per_node()):
         raise InputError(
-            f"encoder.kind is {scenario.encoder.kind!r}, which needs no recovery; use cs to compare solvers"
+            f"encoder.kind is {scenario.encoder.kind!r}, which needs no recovery; use cs to "
+            "compare solvers"
         )
     variants = [scenario.with_settings({"server.recovery": name}) for name in solvers]
     network, rows = simulate_network(scenario, load_signals(scenario), progress), []
@@ -70,7 +71,8 @@ def save_comparison(
                 min(done, key=lambda row: row[key]) for key in ("fidelity.nmse", "timing.decode_s")
             )
             finding = (
-                f"On the record {best['record.name']}, {best['server.recovery']} has the lowest NMSE "
+                f"On the record {best['record.name']}, {best['server.recovery']} has the "
+                "lowest NMSE "
                 f"({best['fidelity.nmse']:.3g}), and {fastest['server.recovery']} is the fastest."
             )
         parts = [Part("Solvers", pictures=pictures, rows=comparison_table(rows))]

@@ -161,7 +161,8 @@ class Search:
             ):
                 record = next(row["record"] for row in finished if row[need.key] is None)
                 raise InputError(
-                    f"--require {need} needs beat marks and extraction, and {record} has no F1; require fidelity.prd_band instead"
+                    f"--require {need} needs beat marks and extraction, and {record} has no F1; "
+                    "require fidelity.prd_band instead"
                 )
         candidates = [
             Candidate(distinct[group[0]["case"]], group) for group in by_variant(rows, ["case"])

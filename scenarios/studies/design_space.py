@@ -49,7 +49,7 @@ def encoder_choices(given: Grid) -> list[Choice]:
 
 
 def radio_choices(base: Scenario, given: Grid) -> list[Choice]:
-    """Every link that the hardware speaks, at its default power, 10 and 20 dB less, and its most."""
+    """Each link that the hardware speaks: at default power, 10 and 20 dB less, and full power."""
     extra = {key: values for key, values in given.items() if key.startswith(_RADIO_SECTIONS)}
     choices: list[Choice] = []
     refusal = None

@@ -138,7 +138,9 @@ def plan(study: Study, max_runs: int) -> list[Run]:
     count = study.variant_count * max(1, len(records)) * seeds
     if count > max_runs:
         raise InputError(
-            f"this study has {count:,} runs ({study.variant_count:,} variants x {max(1, len(records))} records "
-            f"x {seeds:,} seeds), above the limit of {max_runs:,}; vary less, or allow it with --max-runs {count}"
+            f"this study has {count:,} runs ({study.variant_count:,} variants x "
+            f"{max(1, len(records))} records "
+            f"x {seeds:,} seeds), above the limit of {max_runs:,}; vary less, or allow it with "
+            f"--max-runs {count}"
         )
     return list(_runs(study, base, records, seed_list(study, base)))

@@ -23,7 +23,8 @@ class Requirement:
         found = _FORM.fullmatch(text)
         if not found:
             raise InputError(
-                f'--require {text!r} is not KEY>=NUMBER or KEY<=NUMBER; write it in quotes, like "fetal.f1>=0.95"'
+                f"--require {text!r} is not KEY>=NUMBER or KEY<=NUMBER; write it in quotes, like "
+                '"fetal.f1>=0.95"'
             )
         return cls(found[1], found[2], float(found[3]))
 
@@ -35,7 +36,8 @@ class Requirement:
         figures = [key for key, value in row.items() if "." in key and not isinstance(value, str)]
         if self.key not in figures:
             raise InputError(
-                f"--require names {self.key}, which is no figure of a result; {suggestion(self.key, figures)}"
+                f"--require names {self.key}, which is no figure of a result; "
+                f"{suggestion(self.key, figures)}"
             )
 
     def value(self, runs: Sequence[Row]) -> float | None:

@@ -65,6 +65,7 @@ def open_store(path: Path) -> Iterator[Store]:
             ) from error
         if version > FORMAT_VERSION:
             raise InputError(
-                f"{path} has format version {version}, and this wbansim reads up to {FORMAT_VERSION}; upgrade wbansim"
+                f"{path} has format version {version}, and this wbansim reads up to "
+                f"{FORMAT_VERSION}; upgrade wbansim"
             )
         yield Store(connection)

@@ -78,13 +78,15 @@ class Study(BaseModel):
         except ValidationError as error:
             if any(finding["loc"][0] == "seeds" for finding in error.errors()):
                 raise InputError(
-                    f"seeds is {data['seeds']!r}; give a count of 1 or more, or a list of whole numbers"
+                    f"seeds is {data['seeds']!r}; give a count of 1 or more, or a list of "
+                    "whole numbers"
                 ) from None
             raise InputError(explained(error, cls)) from None
         for key in study.varied:
             if key in _OWN_COLUMNS:
                 raise InputError(
-                    f"{key} is not varied like other settings; use {_OWN_COLUMNS[key]} (--{_OWN_COLUMNS[key]})"
+                    f"{key} is not varied like other settings; use {_OWN_COLUMNS[key]} "
+                    f"(--{_OWN_COLUMNS[key]})"
                 )
         names = [case.name for case in study.cases]
         if len(set(names)) < len(names):

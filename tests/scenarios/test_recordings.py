@@ -79,9 +79,16 @@ def test_scalp_and_other_channels_are_left_out_unless_chosen():
 def test_a_lead_with_several_samples_a_frame_keeps_its_rate():
     fast = np.round(100 * np.sin(2 * np.pi * 90 * TIME_S), 1)
     wfdb.wrsamp(
-        "r", 62.5, ["uV", "uV"], ["fast", "slow"], e_p_signal=[fast, X[::4, 0]], samps_per_frame=[4, 1],
-        fmt=["16", "16"], adc_gain=[10, 10], baseline=[0, 0],
-    )  # fmt: skip
+        "r",
+        62.5,
+        ["uV", "uV"],
+        ["fast", "slow"],
+        e_p_signal=[fast, X[::4, 0]],
+        samps_per_frame=[4, 1],
+        fmt=["16", "16"],
+        adc_gain=[10, 10],
+        baseline=[0, 0],
+    )
     x = signal_of("r").read()
     assert x[:, 0] == pytest.approx(fast)
     assert x[50:-50, 1] == pytest.approx(X[50:-50, 0], abs=0.5)

@@ -147,10 +147,16 @@ def test_a_total_outage_ends_with_gaps(link):
 def test_overload_keeps_the_queue_bounded(link):
     result = run(
         quick(
-            radio__link=link, radio__rate_kbps=121.4, radio__data_length_bytes=27, encoder__kind="raw",
-            node__sample_rate_hz=4000, synthetic__leads=8, synthetic__duration_s=2, channel__queue_packets=50,
+            radio__link=link,
+            radio__rate_kbps=121.4,
+            radio__data_length_bytes=27,
+            encoder__kind="raw",
+            node__sample_rate_hz=4000,
+            synthetic__leads=8,
+            synthetic__duration_s=2,
+            channel__queue_packets=50,
         )
-    )  # fmt: skip
+    )
     assert_every_packet_is_accounted_for(result)
     assert result.link.packets_lost.queue_full > 0 and result.link.queue_peak_packets == 50
 

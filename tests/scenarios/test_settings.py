@@ -61,11 +61,18 @@ def test_a_scenario_file_as_people_save_it(content):
         (TEXT + "[channel]\nloss_rate = 10", "write 0.1"),
         (TEXT + "[[nodes]]\nradio.link = 'ble-1m'", "node 1: radio.link is the same for all"),
         ("format_version = 2", "upgrade wbansim"),
+        ("", "is empty"),
     ],
 )
 def test_mistakes_name_the_field_the_value_and_the_fix(text, words):
     Path("s.toml").write_text(text, encoding="utf-8")
     with pytest.raises(InputError, match=words):
+        Scenario.load("s.toml")
+
+
+def test_an_unclear_code_page_is_not_guessed():
+    Path("s.toml").write_text(TEXT.replace("Café", "Палата"), encoding="cp1251")
+    with pytest.raises(InputError, match="save it as UTF-8"):
         Scenario.load("s.toml")
 
 

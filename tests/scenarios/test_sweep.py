@@ -52,9 +52,18 @@ def study(tmp_path_factory):
         save_record(folder / f"records/r{seed}.npz", seed)
     (folder / "slow.py").write_text(SOLVER.format(cue=str(folder / "cue")))
     arguments = [
-        "sweep", "--records", str(folder / "records"), "--seeds", "2", "--no-report", *QUICK_FLAGS,
-        "--vary", "encoder.compression_ratio=40:60:20", "--vary", f"server.recovery=bsbl-fm0,{folder}/slow.py:Slow",
-    ]  # fmt: skip
+        "sweep",
+        "--records",
+        str(folder / "records"),
+        "--seeds",
+        "2",
+        "--no-report",
+        *QUICK_FLAGS,
+        "--vary",
+        "encoder.compression_ratio=40:60:20",
+        "--vary",
+        f"server.recovery=bsbl-fm0,{folder}/slow.py:Slow",
+    ]
     subprocess.run([*WBANSIM, *arguments, "--jobs", "1", "--out", folder / "one"], check=True)
     rows = rows_of(folder / "one")
     assert len(rows) == 16
@@ -191,7 +200,10 @@ def test_an_absurd_grid_is_refused_with_its_size():
 
 def test_a_study_file_with_cases():
     settings = "\n".join(f"{key} = {value!r}" for key, value in QUICK.items())
-    cases = "[[cases]]\nname = 'raw'\nset.encoder.kind = 'raw'\n[[cases]]\nname = 'cs'\nvary.encoder.compression_ratio = [30, 60]"
+    cases = (
+        "[[cases]]\nname = 'raw'\nset.encoder.kind = 'raw'\n[[cases]]\nname = "
+        "'cs'\nvary.encoder.compression_ratio = [30, 60]"
+    )
     Path("s.toml").write_text(f"seeds = 2\n[set]\n{settings}\n{cases}", encoding="utf-16")
     frame = sweep("s.toml", jobs=1)
     assert frame["encoder.nominal_ratio"].round().tolist() == [0, 0, 30, 30, 60, 60]

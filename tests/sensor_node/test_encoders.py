@@ -39,9 +39,13 @@ def sine(hertz, leads=2):
 
 @settings(max_examples=60)
 @given(
-    st.sampled_from(["raw", "lossless", "wavelet"]), st.integers(32, 140), st.integers(4, 24),
-    st.sampled_from([9, 30, 244]), st.sampled_from(["noise", "extremes", "spike", "flat"]), st.integers(0, 99),
-)  # fmt: skip
+    st.sampled_from(["raw", "lossless", "wavelet"]),
+    st.integers(32, 140),
+    st.integers(4, 24),
+    st.sampled_from([9, 30, 244]),
+    st.sampled_from(["noise", "extremes", "spike", "flat"]),
+    st.integers(0, 99),
+)
 def test_lossless_ways_are_bit_exact(kind, window, width, payload, shape, seed):
     rng, top = np.random.default_rng(seed), 2 ** (width - 1)
     codes = {

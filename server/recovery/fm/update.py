@@ -94,7 +94,7 @@ def prior_step(old: Array, new: Array, size: int) -> Array:
 def apply_step(
     S: Array, Q: Array, U: Array, step: Array, block: int, gain: Array, W: Array
 ) -> None:
-    """Add `step` to the block's prior: K = (I + step S_block)^-1 step, S -= U'K U, Q -= U'K Q_block."""
+    """Add `step` to prior i: K = (I + step S_i)^-1 step, S -= U'K U and Q -= U'K Q_i."""
     size = len(step)
     gain[:] = np.linalg.solve(np.eye(size) + step @ _own_columns(U, block), step)
     W[:] = 0.0

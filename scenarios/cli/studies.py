@@ -1,6 +1,7 @@
 """`wbansim sweep` and `wbansim design`."""
 
 import sys
+import zlib
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -66,10 +67,10 @@ def sweep(
     data["vary"] = {
         key: values for key, values in data["vary"].items() if key not in fixed
     } | options.grid_of(vary)
-    checked, folder = (
-        Study.checked(data),
-        out or options.RESULTS / f"study-{Path(study or 'sweep').stem}",
-    )
+    checked = Study.checked(data)
+    # The same command must find its folder again, and another command must not.
+    mark = zlib.crc32(repr(checked).encode())
+    folder = out or options.RESULTS / f"{Path(study or 'sweep').stem}-{mark:08x}"
     try:
         with progress_bar() as progress:
             rows, means = run_study(

@@ -7,10 +7,9 @@ import numpy as np
 from scenarios.recordings.acquire import Signal
 from scenarios.scoring.beats import beat_scores, matches, median_rate_bpm
 from scenarios.spool import Spool
+from server.extraction.maternal import ADULT_BELOW_BPM
 from server.extraction.stream import FetalStream
 from server.recovery.base import Array
-
-_ADULT_BELOW_BPM = 110.0
 
 
 def seconds(beats: list[int], rate_hz: float) -> Array:
@@ -19,7 +18,7 @@ def seconds(beats: list[int], rate_hz: float) -> Array:
 
 def are_the_mothers(marks_s: Array, maternal_s: Array) -> bool:
     """Some databases give the mother's beats under the file name that others use for the fetus."""
-    slow = (median_rate_bpm(marks_s) or np.inf) < _ADULT_BELOW_BPM
+    slow = (median_rate_bpm(marks_s) or np.inf) < ADULT_BELOW_BPM
     return slow and len(matches(marks_s, maternal_s, 0.08)) > 0.4 * (len(marks_s) + len(maternal_s))
 
 

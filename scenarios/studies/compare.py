@@ -47,7 +47,7 @@ def save_comparison(
 ) -> None:
     from scenarios.reports.figures import styled
     from scenarios.reports.page import Part, render
-    from scenarios.reports.study_report import bars_picture
+    from scenarios.reports.study_figures import bars_picture
 
     with staged(folder, COMPARE_FILES, overwrite) as scratch:
         write_csv(scratch / "compare.csv", rows)

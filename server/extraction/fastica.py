@@ -5,7 +5,12 @@ import numpy as np
 from server.extraction.conditioning import cleaned
 from server.extraction.finding import Finding
 from server.extraction.matched import Search, Train
-from server.extraction.maternal import cancel_mother, find_maternal_beats, is_heartbeat
+from server.extraction.maternal import (
+    cancel_mother,
+    could_be_hers,
+    find_maternal_beats,
+    is_heartbeat,
+)
 from server.extraction.rhythm import evidence_needed, finding_of
 from server.extraction.waveform import clearest_mix, mean_complex, mean_frequency, repeated
 from server.recovery.base import Array
@@ -25,9 +30,12 @@ def extract(x: Array, rate_hz: float) -> Finding:
     maternal = find_maternal_beats(clean, rate_hz)
     mother_found = is_heartbeat(clean, maternal, rate_hz)
     train = search(maternal, mother_found)
-    if train and mother_found and _is_the_mother(train.beats, maternal, clean, rate_hz):
-        maternal = train.beats
-        train = search(maternal, True)
+    if train and (
+        could_be_hers(train.beats, maternal, mother_found, rate_hz)
+        or (mother_found and _is_the_mother(train.beats, maternal, clean, rate_hz))
+    ):
+        maternal, mother_found = train.beats, True
+        train = search(maternal, mother_found)
     reported = maternal if mother_found else maternal[:0]
     if train is None:
         return Finding(np.zeros(len(x)), maternal_beats=reported)

@@ -6,7 +6,7 @@ from server.extraction.conditioning import band_pass, cleaned, local_scale
 from server.extraction.finding import Finding
 from server.extraction.ica import independent_components
 from server.extraction.matched import QRS_BAND_HZ
-from server.extraction.maternal import find_maternal_beats, is_heartbeat, is_locked
+from server.extraction.maternal import could_be_hers, find_maternal_beats, is_heartbeat, is_locked
 from server.extraction.rhythm import evidence_needed, finding_of, peak_score, rhythm_evidence
 from server.extraction.tracking import track_beats
 from server.extraction.waveform import in_lead_units
@@ -34,6 +34,7 @@ def extract(x: Array, rate_hz: float) -> Finding:
             if (
                 height > tallest
                 and not is_locked(beats, maternal)
+                and not could_be_hers(beats, maternal, mother_found, rate_hz)
                 and rhythm_evidence(z, usable, rate_hz) >= needed
             ):
                 waveform = in_lead_units(source, clean, beats, rate_hz)

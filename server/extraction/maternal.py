@@ -7,6 +7,8 @@ from server.extraction.conditioning import band_pass, correlate, epochs, nearest
 from server.recovery.base import Array
 
 _REFRACTORY_S = 0.33  # Assumption: the mother stays below 180 bpm.
+ADULT_BELOW_BPM = 110.0  # The lower end of the normal fetal range.
+_RAGGED = 0.35  # The share of intervals that jump by a fifth; artefacts give 0.5 and more.
 _FEWEST_BEATS = 4
 # The length of the mean phase vector, 1 for a perfect lock, for 1, 2 and 3 beats to one of hers.
 # A real fetus often runs near twice her rate for a while, but hardly ever at her own.
@@ -119,4 +121,13 @@ def is_locked(beats: Array, maternal: Array) -> bool:
     phase = np.interp(inside, maternal, np.arange(len(maternal)))
     return any(
         np.abs(np.exp(2j * np.pi * k * phase).mean()) > limit for k, limit in _LOCKED.items()
+    )
+
+
+def could_be_hers(beats: Array, maternal: Array, mother_found: bool, rate_hz: float) -> bool:
+    """Whether a train has an adult's rate while no other steady train is there to be hers."""
+    if len(beats) < _FEWEST_BEATS or 60 * rate_hz / np.median(np.diff(beats)) >= ADULT_BELOW_BPM:
+        return False
+    return not mother_found or bool(
+        np.mean(np.abs(np.diff(np.log(np.diff(maternal)))) > 0.2) > _RAGGED
     )

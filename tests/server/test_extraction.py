@@ -98,5 +98,11 @@ def test_real_records(data, name):
     assert scores(signal_of(data / "set-a" / name))["f1"] > 0.97
 
 
+def test_a_mother_hidden_by_artefacts_is_not_taken_for_the_fetus(data):
+    # In this lead, artefacts are taller than her beats, which come at 90 bpm.
+    beats = fastica.extract(signal_of(data / "set-a/a29", leads=[4]).read(), 250.0).beats
+    assert len(beats) == 0 or median_rate_bpm(beats / 250) > 120
+
+
 def test_fastica_alone_finds_a_clear_fetus():
     assert scores(synthetic(duration_s=30, leads=8), method=fastica_only)["f1"] > 0.97

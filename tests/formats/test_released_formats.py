@@ -1,0 +1,50 @@
+"""Files as releases wrote them. Add a folder for a new version; never edit an old one."""
+
+import json
+import sqlite3
+import tomllib
+from contextlib import closing
+from pathlib import Path
+
+import pytest
+
+from scenarios import InputError, Result, Scenario, load_sweep, run, sweep
+from scenarios.settings.keys import flattened
+
+V1 = Path(__file__).parent / "v1"
+
+
+def store(script):
+    with closing(sqlite3.connect("runs.sqlite")) as connection:
+        connection.executescript(script)
+
+
+def test_a_scenario_keeps_every_setting():
+    saved = flattened(tomllib.loads((V1 / "scenario.toml").read_text()))
+    assert saved.items() <= flattened(Scenario.load(V1 / "scenario.toml").model_dump()).items()
+
+
+def test_a_result_opens_whole_and_todays_has_all_its_keys():
+    saved = json.loads((V1 / "result.json").read_text())
+    assert Result.load(V1) == saved
+    assert flattened(saved).keys() <= flattened(run(V1 / "scenario.toml")).keys()
+
+
+def test_a_study_and_a_profile_still_run():
+    frame = sweep(V1 / "study.toml", vary={"node.hardware": [str(V1 / "hardware.toml")]}, jobs=1)
+    assert frame[["encoder.kind", "status"]].to_numpy().tolist() == [["cs", "ok"], ["raw", "ok"]]
+
+
+def test_a_store_opens_whole():
+    store((V1 / "runs.sql").read_text())
+    frame = load_sweep(".")
+    assert frame["encoder.kind"].tolist() == ["cs", "raw"]
+    assert frame["fidelity.nmse"][0] == Result.load(V1).fidelity.nmse
+
+
+def test_newer_files_are_refused_with_the_reason():
+    store("PRAGMA user_version = 2;")
+    Path("result.json").write_text('{"format_version": 2}')
+    for load in (load_sweep, Result.load):
+        with pytest.raises(InputError, match="upgrade wbansim"):
+            load(".")

@@ -61,7 +61,7 @@ def settings_page() -> str:
         for key, field, value in rows:
             default = "unset" if value in (None, "", [], {}) else f"`{_toml(value)}`"
             bounds = ", ".join(
-                f"{words} {getattr(rule, bound):g}"
+                f"{words} {getattr(rule, bound):,.10g}"
                 for rule in field.metadata
                 for bound, words in _BOUNDS.items()
                 if hasattr(rule, bound)

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from functools import cached_property
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -22,7 +22,7 @@ class BsblFm(Solver):
     """
 
     cost_units = 1.0
-    variant: ClassVar[int] = 0
+    variant = 0
 
     def __init__(
         self,
@@ -40,6 +40,9 @@ class BsblFm(Solver):
             self._idle_states = [State(self._layout)]
 
     def recover(self, problem: Problem) -> Solution:
+        if 1 < self._layout.size >= len(problem.y):
+            # A block that spans all rows has a singular s, so the paper's step is undefined.
+            return self._with_half_blocks.recover(problem)
         # Threads that share a solver each take a state of their own.
         try:
             state = self._idle_states.pop()
@@ -54,6 +57,16 @@ class BsblFm(Solver):
         covariance = self._covariance(problem, priors) if problem.wants_covariance else None
         x *= np.sqrt(problem.noise_variance)
         return Solution(x, iterations, iterations < self.max_iterations, covariance)
+
+    @cached_property
+    def _with_half_blocks(self) -> "BsblFm":
+        middles = (self.offsets[:-1] + self.offsets[1:]) // 2
+        lengths = np.diff(np.union1d(self.offsets, middles)).tolist()
+        finer = BsblFm(
+            self.A, block_size=lengths, tolerance=self.tolerance, max_iterations=self.max_iterations
+        )
+        finer.variant = self.variant
+        return finer
 
     def steps(self, problem: Problem, state: State) -> Iterator[float]:
         """Run the search on `state`, yielding each step's predicted change of the cost."""

@@ -89,6 +89,12 @@ def test_few_rows_give_a_finite_and_modest_answer(variant, rows):
     assert np.linalg.norm(x) <= 10 * np.linalg.norm(np.linalg.pinv(A) @ y)
 
 
+def test_blocks_wider_than_the_rows_are_halved():
+    A, y = compressible()
+    wide, halved = (make_solver("bsbl-fm0", A, block_size=size).solve(y).x for size in (64, 32))
+    assert wide.any() and wide == pytest.approx(halved)
+
+
 def test_named_rows_equal_a_smaller_matrix():
     A, y = compressible()
     rows = np.random.default_rng(0).permutation(64)[:50]

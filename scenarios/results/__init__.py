@@ -1,0 +1,1 @@
+"""A run's result: its figures, its signals and its files."""

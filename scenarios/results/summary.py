@@ -1,0 +1,59 @@
+"""A result in a few lines, for the terminal and the report."""
+
+from scenarios.results.result import Figures
+from scenarios.settings.scenario import Scenario
+
+
+def _fetal(fetal: Figures) -> str:
+    if fetal.confidence is None:
+        return "not extracted"
+    rate = "no rhythm found" if fetal.heart_rate_bpm is None else f"{fetal.heart_rate_bpm:.0f} bpm"
+    score = "no marks to score against" if fetal.f1 is None else f"F1 {fetal.f1:.3f}"
+    adult = "" if fetal.maternal_rate_bpm is None else f"; mother {fetal.maternal_rate_bpm:.0f} bpm"
+    return f"{rate}, {score}, confidence {fetal.confidence:.2f}{adult}"
+
+
+def summary(result: Figures, scenario: Scenario) -> list[tuple[str, str]]:
+    record, link, energy, fidelity = result.record, result.link, result.energy, result.fidelity
+    lost = [
+        f"{count:,} {cause.replace('_', ' ')}"
+        for cause, count in link.packets_lost.items()
+        if count
+    ]
+    lost += [f"{link.packets_queued:,} still queued"] * bool(link.packets_queued)
+    kinds = dict.fromkeys(
+        f"cs, recovered by {own.server.recovery}" if own.encoder.kind == "cs" else own.encoder.kind
+        for own in scenario.per_node()
+    )
+    life = "unlimited" if energy.battery_days is None else f"{energy.battery_days:.1f} days"
+    nodes = f" on {len(result.nodes)} nodes (below: their means)" if "nodes" in result else ""
+    return [
+        (
+            "Signal",
+            f"{record.name}: {len(record.leads)} leads{nodes}, {record.duration_s:.5g} s at "
+            f"{record.sample_rate_hz:g} Hz",
+        ),
+        (
+            "Encoder",
+            f"{'; '.join(kinds)}; ratio {result.encoder.nominal_ratio:.0f}% nominal, "
+            f"{result.encoder.bit_ratio:.0f}% in bits",
+        ),
+        (
+            "Link",
+            f"{scenario.radio.link}, {scenario.channel.model} channel: "
+            f"{link.packets_delivered:,} of "
+            f"{link.packets_sent:,} packets delivered" + (f" ({', '.join(lost)})" if lost else ""),
+        ),
+        (
+            "Fidelity",
+            f"NMSE {fidelity.nmse:.3g}, PRD {fidelity.prd:.1f}%, at 3-100 Hz "
+            f"{fidelity.prd_band:.1f}%",
+        ),
+        ("Fetus", _fetal(result.fetal)),
+        ("Battery", f"{life} at {energy.power_mw:.2f} mW (modelled)"),
+        (
+            "Latency",
+            f"at most {result.latency.signal_max_s:.1f} s to the signal, "
+            f"{result.latency.max_s:.1f} s to the beats (modelled)",
+        ),
+    ]

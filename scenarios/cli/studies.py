@@ -172,7 +172,7 @@ def design(
     if as_json:
         print_json({"design": str(folder / "design.toml") if found else None, "candidates": rows})
     else:
-        _print_designs(rows, candidates, needs)
+        _print_designs(rows, candidates, needs, fixed=set(study.set))
         if found:
             print(
                 "\nThe winner held on fresh seeds. Try it with: wbansim run "
@@ -188,14 +188,17 @@ def design(
 
 
 def _print_designs(
-    rows: list[dict[str, Any]], candidates: list[Candidate], needs: list[Requirement]
+    rows: list[dict[str, Any]],
+    candidates: list[Candidate],
+    needs: list[Requirement],
+    fixed: set[str],
 ) -> None:
     table = []
     for row, candidate in zip(rows[:_SHOWN_DESIGNS], candidates, strict=False):
         choice = " ".join(
             f"{key.rpartition('.')[2]}={value}"
             for key, value in candidate.choice.items()
-            if value is not None
+            if value is not None and key not in fixed
         )
         table.append(
             {

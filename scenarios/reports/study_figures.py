@@ -77,6 +77,8 @@ def _grid(conditions: dict[str, list[Row]], metrics: Sequence[str]) -> tuple[Any
     )
     for row, name in zip(axes, conditions, strict=True):
         row[0].set_title(name, loc="left")
+        for own in row:
+            own.tick_params(labelbottom=True)
     return figure, axes
 
 
@@ -166,10 +168,20 @@ def bars_picture(
 def study_pictures(means: Sequence[Row], varied: Sequence[str]) -> list[Picture]:
     """`means` are those of the variants with at least one finished run."""
     qualities = [key for key in (F1, PRD) if any(row[key] is not None for row in means)]
-    pictures = [_frontier_picture(means, varied, qualities)]
-    for axis in _numeric_axes(means, varied)[:_MOST_CURVE_FIGURES]:
-        pictures += _curves(means, varied, axis, [*qualities, LIFE])
-    if len(pictures) == 1 and len(means) <= _MOST_BARS:
-        metrics = [*qualities, LIFE, "timing.decode_s"]
-        pictures.append(bars_picture(means, varied, metrics, "Means and 95% intervals."))
-    return pictures
+    traded = [] if same_life(means) else [LIFE]
+    curves = [
+        picture
+        for axis in _numeric_axes(means, varied)[:_MOST_CURVE_FIGURES]
+        for picture in _curves(means, varied, axis, [*qualities, *traded])
+    ]
+    if not curves and len(means) <= _MOST_BARS:
+        metrics = [*qualities, *traded, "timing.decode_s"]
+        curves = [bars_picture(means, varied, metrics, "Means and 95% intervals.")]
+    return (
+        [_frontier_picture(means, varied, qualities), *curves] if traded or not curves else curves
+    )
+
+
+def same_life(means: Sequence[Row]) -> bool:
+    """As when only the server's settings vary; there is then nothing to trade."""
+    return len({row[LIFE] for row in means}) == 1

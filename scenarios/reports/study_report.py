@@ -10,6 +10,7 @@ from scenarios.reports.study_figures import (
     LIFE,
     PRD,
     by_condition,
+    same_life,
     study_pictures,
     variant_name,
 )
@@ -32,10 +33,11 @@ def _best(means: Sequence[Row], choices: Sequence[str]) -> str:
         near, among = [row for row in means if row[PRD] <= top + 1], "one point of the lowest PRD"
     best = max(near, key=lambda row: (row[LIFE], -row[PRD]))
     score = "" if best[F1] is None else f"F1 {best[F1]:.3f}, "
-    return (
-        f"no variant within {among} outlasts \u201c{variant_name(best, choices)}\u201d "
-        f"(a modelled {best[LIFE]:.1f} days, {score}PRD {best[PRD]:.1f}%)"
-    )
+    name, figures = f"\u201c{variant_name(best, choices)}\u201d", f"{score}PRD {best[PRD]:.1f}%"
+    life = f"a modelled {best[LIFE]:.1f} days"
+    if same_life(means):
+        return f"the battery lasts {life}, and {name} is most faithful ({figures})"
+    return f"{name} lasts longest of the variants within {among}: {life} ({figures})"
 
 
 def _finding(means: Sequence[Row], varied: Sequence[str]) -> str:
@@ -45,7 +47,7 @@ def _finding(means: Sequence[Row], varied: Sequence[str]) -> str:
     names = list(conditions)
     ends = dict.fromkeys([names[0], names[-1]])
     return " ".join(
-        f"{f'With {name},' if name else 'Here,'} {_best(conditions[name], choices)}."
+        f"{f'With {name},' if name else 'In this study,'} {_best(conditions[name], choices)}."
         for name in ends
     )
 

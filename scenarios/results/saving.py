@@ -61,7 +61,11 @@ def save_run(
 ) -> None:
     with staged(folder, RUN_FILES, overwrite) as scratch:
         (scratch / "result.json").write_text(result.to_json() + "\n", encoding="utf-8")
-        (scratch / "scenario.toml").write_text(scenario.to_toml(), encoding="utf-8")
+        from_array = scenario.per_node()[0].record.path is None and not nodes[0].truth.synthetic
+        warning = "# The recording was an array in Python: give it again to repeat this run.\n"
+        (scratch / "scenario.toml").write_text(
+            warning * from_array + scenario.to_toml(), encoding="utf-8"
+        )
         for number, traces in enumerate(nodes, 1):
             _save_node(traces, scratch, f"_node{number}" if number > 1 else "")
         if report:

@@ -42,6 +42,10 @@ class Candidate:
     def life(self) -> float:
         return LIFE.value(self.runs) or 0.0
 
+    def is_near(self, needs: Sequence[Requirement]) -> bool:
+        """Within a fifth of each bound: as much as another seed or link could make up."""
+        return all(need.margin(self.runs) > -0.2 for need in needs)
+
 
 @dataclass
 class Search:
@@ -59,32 +63,10 @@ class Search:
         encoders = self._evaluate(
             encoder_choices(self.given), "Encoders", {"channel.model": "ideal"}
         )
-        needs = [need for need in self.requirements if need.key.startswith(_OF_THE_SIGNAL)]
-        passing = [
-            one for one in encoders if one.life and all(need.met_by(one.runs) for need in needs)
-        ]
-        if not passing:
+        shortlist = self._shortlist(encoders)
+        if not shortlist:
             return sorted(encoders, key=self._shortfall)
-        passing.sort(key=lambda one: one.runs[0]["link.bits_on_air"])
-        frugal = sorted(passing, key=lambda one: -one.life)[:1] + passing[:_FRUGAL_ENCODERS]
-        shortlist = [
-            *frugal,
-            min(
-                passing,
-                key=lambda one: (-min((n.margin(one.runs) for n in needs), default=0), -one.life),
-            ),
-        ]
-        radios = radio_choices(self.study.base(), self.given)
-        ranked = self._evaluate(
-            [e.choice | radio for e in shortlist for radio in radios], "Radios", quick=True
-        )
-        # Life and delivery are known by now; a design far off in those is not worth the server.
-        early = [need for need in self.requirements if need.key.startswith(_WITHOUT_SERVER)]
-        queue = sorted((one for one in ranked if one.life), key=lambda one: -one.life)
-        queue = [
-            one for one in queue if all(need.margin(one.runs) > -0.2 for need in early)
-        ] or queue[:_BATCH]
-
+        queue = self._by_life(shortlist)
         tried: list[Candidate] = []
         for first in range(0, len(queue), _BATCH):
             tried += self._evaluate(
@@ -107,6 +89,38 @@ class Search:
         if tried and tried[0].status == "confirmed":
             tried[0].status = "winner"
         return tried
+
+    def _needs(self, sections: tuple[str, ...]) -> list[Requirement]:
+        return [need for need in self.requirements if need.key.startswith(sections)]
+
+    def _shortlist(self, encoders: Sequence[Candidate]) -> list[Candidate]:
+        needs = self._needs(_OF_THE_SIGNAL)
+        passing = [
+            one
+            for one in encoders
+            if one.life
+            and all(need.met_by(one.runs) for need in needs)
+            and one.is_near(self._needs(("latency.",)))
+        ]
+        if not passing:
+            return []
+        by_bits = sorted(passing, key=lambda one: one.runs[0]["link.bits_on_air"])
+        longest = max(passing, key=lambda one: one.life)
+        safest = max(
+            passing, key=lambda one: (min((n.margin(one.runs) for n in needs), default=0), one.life)
+        )
+        return [longest, *by_bits[:_FRUGAL_ENCODERS], safest]
+
+    def _by_life(self, encoders: Sequence[Candidate]) -> list[Candidate]:
+        """With every radio. One far off in life or delivery is not worth the server's time."""
+        radios = radio_choices(self.study.base(), self.given)
+        designs = self._evaluate(
+            [e.choice | radio for e in encoders for radio in radios], "Radios", quick=True
+        )
+        ranked = sorted((one for one in designs if one.life), key=lambda one: -one.life)
+        return [one for one in ranked if one.is_near(self._needs(_WITHOUT_SERVER))] or ranked[
+            :_BATCH
+        ]
 
     def _shortfall(self, candidate: Candidate) -> float:
         return -min(need.margin(candidate.runs) for need in self.requirements)

@@ -82,12 +82,14 @@ class Study(BaseModel):
                     "whole numbers"
                 ) from None
             raise InputError(explained(error, cls)) from None
-        for key in study.varied:
-            if key in _OWN_COLUMNS:
-                raise InputError(
-                    f"{key} is not varied like other settings; use {_OWN_COLUMNS[key]} "
-                    f"(--{_OWN_COLUMNS[key]})"
-                )
+        for key in study.vary.keys() & _OWN_COLUMNS:
+            # Seeds and records are what means are taken over, so they are no variants.
+            values = study.vary.pop(key)
+            return cls.checked(study.model_dump() | {_OWN_COLUMNS[key]: values})
+        for key in set(study.varied) & _OWN_COLUMNS.keys():
+            raise InputError(
+                f"a case varies {key}; list those in {_OWN_COLUMNS[key]} for the whole study"
+            )
         names = [case.name for case in study.cases]
         if len(set(names)) < len(names):
             raise InputError(

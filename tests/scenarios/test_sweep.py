@@ -192,6 +192,10 @@ def test_settings_that_clash_only_in_one_combination_fail_only_there():
     assert frame["status"].tolist() == ["ok", "ok", "ok", "failed"]
 
 
+def test_a_varied_seed_is_a_list_of_seeds():
+    assert sweep(quick(), vary={"seed": [7, 9]}, jobs=1)["seed"].tolist() == [7, 9]
+
+
 def test_an_absurd_grid_is_refused_with_its_size():
     vary = {key: range(100) for key in ("node.adc_bits", "encoder.window", "server.block_size")}
     with pytest.raises(InputError, match=r"5,000,000 runs.*--max-runs 5000000"):

@@ -10,6 +10,21 @@ from server.recovery.base import Array
 _LEADS_TOGETHER = 4
 _MOST_UNKNOWNS = 1500  # The solve is cubic in them; with more, straight lines have to do.
 _LONG_GAP = 9
+_FREE_SAMPLES, _LEVEL_SAMPLES = 12, 40
+
+
+class Concealer:
+    """`conceal` for a stream: the window before helps with the model and with the first samples."""
+
+    def __init__(self) -> None:
+        self._previous: dict[int, Array] = {}  # By length, as a codec may fill at several rates.
+
+    def __call__(self, x: Array) -> Array:
+        previous, lost_leads = self._previous.pop(len(x), x[:0]), np.isnan(x).all(axis=0)
+        filled = conceal(np.vstack([previous, x]))[len(previous) :]
+        if not lost_leads.all():
+            self._previous[len(x)] = filled
+        return filled
 
 
 def conceal(x: Array) -> Array:
@@ -18,16 +33,25 @@ def conceal(x: Array) -> Array:
     A vector autoregression, x_t = sum of A_k x_(t-k) + e_t, is fitted to the window, and the
     missing values are those that make e smallest. A lead with no sample at all becomes zero.
     """
-    missing = np.isnan(x)
-    if not missing.any():
+    if not np.isnan(x).any():
         return x
-    filled = bridge_gaps(x)
+    # Open ends: some free samples, then the lead's level nearby, not its last value.
+    free = np.full((_FREE_SAMPLES, x.shape[1]), np.nan)
+    levels = [_level(part) for part in (x, x[::-1])]
+    padded = np.vstack([levels[0], free, x, free, levels[1]])
+    missing, filled = np.isnan(padded), bridge_gaps(padded)
     live = np.flatnonzero(np.ptp(filled, axis=0) > 0)
     for first in range(0, len(live), _LEADS_TOGETHER):
         leads = live[first : first + _LEADS_TOGETHER]
-        if 0 < missing[:, leads].sum() <= _MOST_UNKNOWNS:
+        if np.isnan(x[:, leads]).any() and missing[:, leads].sum() <= _MOST_UNKNOWNS:
             filled[:, leads] = _refined(filled[:, leads], missing[:, leads])
-    return filled
+    return filled[_FREE_SAMPLES + 1 : -_FREE_SAMPLES - 1]
+
+
+def _level(x: Array) -> Array:
+    """The median of each lead's first known samples."""
+    known = (lead[~np.isnan(lead)][:_LEVEL_SAMPLES] for lead in x.T)
+    return np.array([np.median(values) if len(values) else 0.0 for values in known])
 
 
 def _refined(x: Array, missing: Array) -> Array:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from sensor_node.packet.codec import Codec
-from server.concealment import conceal
+from server.concealment import Concealer
 from server.recovery.base import Array
 from server.recovery.basis import basis_matrix
 from server.recovery.registry import make_solver, solver_class, solver_options
@@ -21,7 +21,7 @@ class Decoder:
 
     def __init__(self, codec: Codec) -> None:
         self.codec = codec
-        self.converged = True
+        self.converged, self._conceal = True, Concealer()
 
     def decode(self, values: Array, context: int = 0) -> Array:
         """(windows - context, window, leads) from (windows, rows, leads).
@@ -35,10 +35,10 @@ class Decoder:
         """Load or compile whatever the first window would otherwise wait for."""
         shape = (1, self.codec.rows, self.codec.stream.leads)
         self._invert(np.random.default_rng(0).standard_normal(shape).cumsum(axis=1), 0)
-        self.converged = True
+        self.converged, self._conceal = True, Concealer()
 
     def _invert(self, values: Array, context: int) -> Array:
-        return np.array([self.codec.rebuild(window, conceal) for window in values[context:]])
+        return np.array([self.codec.rebuild(window, self._conceal) for window in values[context:]])
 
 
 class SensingDecoder(Decoder):

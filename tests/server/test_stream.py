@@ -8,7 +8,7 @@ from scenarios import Recording, Scenario, run
 from sensor_node.encoders import ENCODERS
 from sensor_node.packet.codec import Operations, StreamFormat
 from sensor_node.packet.frame import Packet
-from server.concealment import conceal
+from server.concealment import Concealer, conceal
 from server.extraction.conditioning import bridge_gaps
 from server.reassembly import Reassembler
 from server.segments import Segments
@@ -62,6 +62,15 @@ def test_concealment_beats_straight_lines(pattern):
         np.sum((np.array([fill(w) for w in holed]) - x) ** 2) for fill in (conceal, bridge_gaps)
     )
     assert ours < 0.5 * lines
+
+
+def test_the_window_before_helps_with_a_lost_start():
+    x = np.sin(np.arange(1024)[:, None] / 30)
+    holed = x[512:].copy()
+    holed[:40] = np.nan
+    concealer = Concealer()
+    concealer(x[:512])
+    assert concealer(holed) == pytest.approx(x[512:], abs=0.03)
 
 
 @given(st.integers(1, 100_000), st.integers(32, 1250), st.integers(1250, 20_000))

@@ -12,6 +12,11 @@ from server.recovery.base import Array, Problem, Solution, Solver, positive
 from server.recovery.fm import TOLERANCE
 from server.recovery.fm.state import Layout, State
 
+# The paper's step inverts a block's s, which is singular with fewer rows than the block has
+# columns, and so ill-conditioned just above that the answer can be tens of times too large.
+_ROWS_PER_COLUMN = 1.5
+_FEWEST_ROWS_TO_HALVE = 16  # Below this, narrow blocks fit by chance and do worse than no choice.
+
 
 class BsblFm(Solver):
     """Minimizes log|C| + y'C^-1 y, C = noise I + A Gamma A', one block of Gamma at a time.
@@ -40,8 +45,9 @@ class BsblFm(Solver):
             self._idle_states = [State(self._layout)]
 
     def recover(self, problem: Problem) -> Solution:
-        if 1 < self._layout.size >= len(problem.y):
-            # A block that spans all rows has a singular s, so the paper's step is undefined.
+        if len(problem.y) < _ROWS_PER_COLUMN * self._layout.size:
+            if len(problem.y) < _FEWEST_ROWS_TO_HALVE:
+                return self._with_equal_variances(problem)
             return self._with_half_blocks.recover(problem)
         # Threads that share a solver each take a state of their own.
         try:
@@ -57,6 +63,16 @@ class BsblFm(Solver):
         covariance = self._covariance(problem, priors) if problem.wants_covariance else None
         x *= np.sqrt(problem.noise_variance)
         return Solution(x, iterations, iterations < self.max_iterations, covariance)
+
+    def _with_equal_variances(self, problem: Problem) -> Solution:
+        """The posterior under Gamma = gamma I, with the gamma that explains y's power."""
+        A, noise = problem.A, problem.noise_variance
+        gamma = len(A) / (np.sum(A**2) or 1.0) / noise
+        x = gamma * A.T @ np.linalg.solve(np.eye(len(A)) + gamma * A @ A.T, problem.y)
+        if not problem.wants_covariance:
+            return Solution(x)
+        priors = {i: gamma * np.eye(d) for i, d in enumerate(np.diff(self.offsets))}
+        return Solution(x, covariance=self._covariance(problem, priors))
 
     @cached_property
     def _with_half_blocks(self) -> "BsblFm":

@@ -81,7 +81,7 @@ def test_the_units_of_y_do_not_matter(factor):
     assert solver.solve(factor * y).x / factor == pytest.approx(solver.solve(y).x, abs=1e-8)
 
 
-@pytest.mark.parametrize("rows", [0, 1, 2, 7, 31, 33])
+@pytest.mark.parametrize("rows", [0, 1, 2, 7, 16, 31, 33, 48])
 @pytest.mark.parametrize("variant", range(3))
 def test_few_rows_give_a_finite_and_modest_answer(variant, rows):
     A, y = compressible()
@@ -93,6 +93,21 @@ def test_blocks_wider_than_the_rows_are_halved():
     A, y = compressible()
     wide, halved = (make_solver("bsbl-fm0", A, block_size=size).solve(y).x for size in (64, 32))
     assert wide.any() and wide == pytest.approx(halved)
+
+
+@pytest.mark.parametrize("name", ["bsbl-fm0", "bsbl-fm-mmv"])
+def test_a_handful_of_rows_gives_the_minimum_norm_answer(name):
+    A, y = compressible(rows=5)
+    solution = make_solver(name, A, noise_variance=1e-6).solve(y, covariance=True)
+    assert solution.x == pytest.approx(np.linalg.pinv(A) @ y, abs=1e-6)
+    assert A @ solution.covariance @ A.T == pytest.approx(1e-6 * np.eye(5), abs=1e-9)
+
+
+def test_one_row_more_than_a_block_does_not_blow_up(data):
+    windows, basis = np.load(data / "bsbl/windows.npz"), basis_matrix("dct", 512)
+    phi = windows["phi"][:33].astype(float)
+    solver = make_solver("bsbl-fm0", phi @ basis, block_size=32)
+    assert np.median([nmse(basis @ solver.solve(phi @ x).x, x) for x in windows["x"]]) < 1
 
 
 def test_named_rows_equal_a_smaller_matrix():

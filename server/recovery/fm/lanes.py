@@ -1,4 +1,4 @@
-"""A numba value that holds one float64 for each of 16 blocks.
+"""A numba value that holds one float64 for each of LANES blocks.
 
 BSBL-FM factorizes many small matrices of one shape. Stored with the block as the last axis,
 they can all be worked on by the same vector instructions. numba's loop vectorizer does not
@@ -10,10 +10,22 @@ import operator
 from typing import Any
 
 from llvmlite import ir
-from numba.core import cgutils, types
+from numba.core import cgutils, codegen, config, types
 from numba.extending import intrinsic, models, overload, register_model
 
-LANES = 16
+
+def _lane_count() -> int:
+    """Two registers' worth; any more, and the kernels' four running sums spill to memory.
+
+    It follows the features that numba keys its cache on, so cached code has this width too.
+    """
+    features = config.CPU_FEATURES  # type: ignore[attr-defined]  # numba sets it on import
+    if features is None:
+        features = codegen.get_host_cpu_features()
+    return 16 if "+avx512f" in features.split(",") else 8
+
+
+LANES = _lane_count()
 _VECTOR = ir.VectorType(ir.DoubleType(), LANES)
 
 

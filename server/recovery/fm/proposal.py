@@ -1,4 +1,4 @@
-"""Each block's best step in a BSBL-FM iteration, for 16 blocks at a time.
+"""Each block's best step in a BSBL-FM iteration, for LANES blocks at a time.
 
 Block matrices are (groups, d, d, LANES) with only the lower triangle in use, and vectors are
 (count, groups, d, LANES). Blocks shorter than d are padded with an identity matrix.

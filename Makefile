@@ -27,8 +27,8 @@ lint: .venv/installed-dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-wheel-check: .venv/installed-dev
-	.ci/check-wheel
+wheel-check:
+	PYTHON=$(PYTHON) .ci/check-wheel
 
 docs: install
 	$(BIN)/python -c 'from scenarios.settings.reference import settings_page; print(settings_page(), end="")' > docs/settings.md

@@ -34,7 +34,7 @@ DRIFT = np.array([0.005, 0.015, 0.08, 0.8, 0.08, 0.015, 0.005])
 ODD_AGAIN = 0.5
 """The chance that an odd interval follows an odd one."""
 _SCATTERS = {0.015: 0.75, 0.04: 0.25}  # Laplace scales of log(interval / baseline), and shares.
-_SCATTER_STEPS = 16
+SCATTER_STEPS = 16
 _USUAL_BPM, _USUAL_SPREAD = 140.0, 0.2
 _ODD_CHANGE, _DOUBLED, _LIKE_INTERVALS = 0.13, 0.05, 0.03  # Differences of log(interval).
 _UNSEEN_INTERVALS = 4.0  # What is expected of any heart counts as this many intervals seen.
@@ -117,7 +117,7 @@ def _regular_intervals() -> tuple[Array, Array]:
     """
     log_intervals = np.log(_INTERVALS_S)
     nearest = np.searchsorted(_BASELINES, log_intervals)
-    first = np.clip(nearest - _SCATTER_STEPS // 2, 0, len(_BASELINES) - _SCATTER_STEPS)
+    first = np.clip(nearest - SCATTER_STEPS // 2, 0, len(_BASELINES) - SCATTER_STEPS)
     distance = np.abs(log_intervals - _BASELINES[:, None])
     sharp = sum(
         share * np.exp(-distance / scale) / (2 * scale) for scale, share in _SCATTERS.items()
@@ -128,7 +128,7 @@ def _regular_intervals() -> tuple[Array, Array]:
             for blur in range(BLURS)
         ]
     )
-    near = first[:, None] + np.arange(_SCATTER_STEPS)
+    near = first[:, None] + np.arange(SCATTER_STEPS)
     return first, np.ascontiguousarray(blurred[:, near, np.arange(len(first))[:, None]])
 
 

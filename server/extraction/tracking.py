@@ -60,13 +60,17 @@ class Tracker:
 
     def beats(self, least: float = 0.5) -> tuple[Array, Array]:
         """The times in seconds, and the probabilities, of beats more probable than `least`."""
-        _, backward = sweep(self._places.mirrored(), self._model, self._forward)
-        log_unit = self._forward.log_unit + backward.log_unit[::-1]
-        due = backward.through[::-1] * np.exp(log_unit - self.total)
+        due = self._due()
         shown = np.pad(due * self._shown, 1)
         apart = round(0.8 * SHORTEST_INTERVAL_S / CELL_S)
         found = peaks(np.where(_nearby(shown) > least, shown, 0.0), 1e-9, apart) - 1
         return self._places.times_s[found], np.minimum(_nearby(due * self._not_dropped)[found], 1)
+
+    def _due(self) -> Array:
+        """For each cell, the probability that a beat is due there, whether or not it comes."""
+        _, backward = sweep(self._places.mirrored(), self._model, self._forward)
+        log_unit = self._forward.log_unit + backward.log_unit[::-1]
+        return backward.through[::-1] * np.exp(log_unit - self.total)
 
 
 def _nearby(probability: Array) -> Array:

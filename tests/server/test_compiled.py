@@ -6,15 +6,16 @@ from pathlib import Path
 import pytest
 
 import server
-from server.recovery.fm import lanes
+from server import lanes
 
 # Every kernel, in both precisions, with blocks that share panels and blocks that span several.
 AGAINST_PLAIN = """
 import sys
 import numpy as np
-from server.recovery.fm import lanes
+from server import lanes
 
 lanes.REGISTER_BYTES = int(sys.argv[1])
+sys.path.append(sys.argv[2])
 from server import make_solver
 from server.recovery.fm.plain import PlainBsblFm
 
@@ -31,6 +32,28 @@ for variant, size, dtype in [(0, 200, np.float64), (0, 300, np.float32), (2, 200
         assert tuned.iterations == plain.iterations > 2
         limit = 1e-3 if dtype is np.float32 else 1e-9
         assert np.linalg.norm(tuned.x - plain.x) < limit * np.linalg.norm(plain.x)
+
+from scipy.linalg import toeplitz
+from server.recovery.joint.sensing import Sensing
+
+for size, reach, dtype in [(101, 100, np.float64), (64, 9, np.float32), (5, 1, np.float32)]:
+    phi = rng.standard_normal((size // 2, size)) * (rng.random((size // 2, size)) < 0.3)
+    taps, envelope, rows = rng.random(reach + 1), rng.random(size), np.arange(1, len(phi))
+    out, seen = np.ones((len(rows), len(rows))), phi[rows] * envelope
+    Sensing(phi).add_covariance(out, np.append(taps[:0:-1], taps).astype(dtype), envelope, rows)
+    dense = 1 + seen @ toeplitz(np.pad(taps, (0, size - reach - 1))) @ seen.T
+    assert np.abs(np.triu(out - dense)).max() < 100 * np.finfo(dtype).eps * np.abs(dense).max()
+
+from plain_tracking import plain_tracking
+from server.extraction.tracking import Cells, Tracker
+
+score = rng.normal(-2, 2, 1000)
+score[30::107] = 4.0
+tracker, cells = Tracker(Cells.of(score, 250.0)), [3, 4, 30, 57, 60, 124]
+total, shares = plain_tracking(tracker._places, tracker._model, cells)
+assert shares.max() > 0.5
+assert abs(tracker.total - total) < 1e-3
+assert np.abs(tracker._due()[cells] - shares).max() < 1e-3
 """
 
 
@@ -49,7 +72,7 @@ def python(code, *arguments, **environment):
 def test_the_vector_code_is_right_at_every_width(width, tmp_path):
     # LLVM runs any width on any processor, but code of another width must not enter the cache.
     own_cache = {} if width == lanes.REGISTER_BYTES else {"NUMBA_CACHE_DIR": str(tmp_path)}
-    python(AGAINST_PLAIN, width, **own_cache)
+    python(AGAINST_PLAIN, width, Path(__file__).parent, **own_cache)
 
 
 @pytest.mark.parametrize(("features", "width"), [("+avx2,+avx512f", 64), ("+avx2,-avx512f", 32)])

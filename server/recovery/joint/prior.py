@@ -70,11 +70,15 @@ class Prior:
 
 
 class Steady:
-    """Stationary sources: centred `lags` (sources, 2 N - 1), and the covariances of Phi x."""
+    """Stationary sources: centred `lags` (sources, 2 N - 1), and the covariances of Phi x.
+
+    If all sources are alike, there is one covariance for them all.
+    """
 
     def __init__(self, sensing: Sensing, lags: Array) -> None:
         self.lags = lags
-        self.covariances = [sensing.steady_covariance(one) for one in lags]
+        distinct = lags[:1] if (lags == lags[0]).all() else lags
+        self.covariances = [sensing.steady_covariance(one) for one in distinct]
 
 
 def _above(frequency_hz: Array) -> Array:

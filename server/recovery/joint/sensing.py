@@ -5,6 +5,7 @@ from scipy.sparse import csr_array
 
 from server.arrays import Array
 from server.compiled import kernel
+from server.lanes import item, lanes_in, load, store, zeros
 
 _ROWS_AT_ONCE = 8  # So many stay in the cache.
 _LEAST_NEW_SHARE = 1e-3
@@ -12,39 +13,52 @@ _ROUNDING_STEPS = 8
 
 
 @kernel
-def _add_covariance(
-    starts: Array, columns: Array, weights: Array, rows: Array,
-    envelope: Array, lags: Array, out: Array,
-) -> None:  # fmt: skip
-    """out += (Phi E) K (Phi E)' in the lower triangle, for those rows of Phi and a Toeplitz K."""
-    size, reach = len(envelope), len(lags) // 2
-    spread = np.empty((_ROWS_AT_ONCE, size + 2 * reach), lags.dtype)
-    turned = np.empty((size, len(rows) + _ROWS_AT_ONCE), lags.dtype)
+def _spread(
+    starts: Array, columns: Array, weights: Array, rows: Array, envelope: Array, lags: Array
+) -> Array:
+    """E K E Phi[rows]' for a Toeplitz K, (N, rows and some spare columns)."""
+    size, reach, lanes = len(envelope), len(lags) // 2, lanes_in(lags)
+    padded = np.zeros(len(lags) + 2 * lanes, lags.dtype)
+    padded[lanes:-lanes] = lags
+    spread = np.empty((_ROWS_AT_ONCE, size + lanes), lags.dtype)
+    turned = np.empty((size, len(rows) + _ROWS_AT_ONCE + 2 * lanes), lags.dtype)
+    turned[:, len(rows) :] = 0.0
     for first in range(0, len(rows), _ROWS_AT_ONCE):
         spread[:] = 0.0
         for i, row in enumerate(rows[first : first + _ROWS_AT_ONCE]):
             for entry in range(starts[row], starts[row + 1]):
-                # Unsigned indices spare the check for wrapping, and so let the loops vectorize.
-                column = np.uint64(columns[entry])
-                gain = lags.dtype.type(weights[entry] * envelope[column])
-                for lag in range(np.uint64(len(lags))):
-                    spread[i, column + lag] += gain * lags[lag]
+                centre = columns[entry]
+                gain, low = weights[entry] * envelope[centre], max(centre - reach, 0)
+                for sample in range(low - low % lanes, min(centre + reach + 1, size), lanes):
+                    part = load(padded, (lanes + reach + sample - centre,)) * gain
+                    store(spread, (i, sample), load(spread, (i, sample)) + part)
         for sample in range(size):
             gain = lags.dtype.type(envelope[sample])
             for i in range(_ROWS_AT_ONCE):
-                turned[sample, np.uint64(first + i)] = gain * spread[i, np.uint64(sample + reach)]
-    sums = np.empty(turned.shape[1], lags.dtype)
+                store(turned, (sample, first + i), gain * item(spread, (i, sample)))
+    return turned
+
+
+@kernel
+def _add_measured(
+    starts: Array, columns: Array, weights: Array, rows: Array, spread: Array, out: Array
+) -> None:
+    """out += Phi[rows] spread, in the upper triangle."""
+    lanes, sums = lanes_in(spread), np.empty(spread.shape[1], spread.dtype)
     for i, row in enumerate(rows):
-        sums[:] = 0.0
-        whole_blocks = np.uint64((i // _ROWS_AT_ONCE + 1) * _ROWS_AT_ONCE)
-        for entry in range(starts[row], starts[row + 1]):
-            column, gain = np.uint64(columns[entry]), lags.dtype.type(weights[entry])
-            for other in range(whole_blocks):
-                sums[other] += gain * turned[column, other]
-        for other in range(i + 1):
+        for first in range(i - i % lanes, len(rows), 2 * lanes):
+            left = right = zeros(spread)
+            for entry in range(starts[row], starts[row + 1]):
+                column, gain = item(columns, (entry,)), item(weights, (entry,))
+                left = left + load(spread, (column, first)) * gain
+                right = right + load(spread, (column, first + lanes)) * gain
+            store(sums, (first,), left)
+            store(sums, (first + lanes,), right)
+        # Unsigned indices spare the check for wrapping, and so let the loop vectorize.
+        for other in range(np.uint64(i), np.uint64(len(rows))):
             out[i, other] += sums[other]
         # Or rounding could leave it indefinite, where Phi is nearly square.
-        out[i, i] += _ROUNDING_STEPS * np.finfo(lags.dtype).eps * sums[i]
+        out[i, i] += _ROUNDING_STEPS * np.finfo(spread.dtype).eps * sums[i]
 
 
 @kernel
@@ -97,12 +111,12 @@ class Sensing:
     def add_covariance(self, out: Array, lags: Array, envelope: Array, rows: Array) -> None:
         """Add that of Phi[rows] (envelope * a process with centred autocovariance `lags`).
 
-        Only the lower triangle of `out` is meaningful afterwards.
+        Only the upper triangle of `out` is meaningful afterwards.
         """
-        _add_covariance(*self._entries, rows, envelope, lags, out)
+        _add_measured(*self._entries, rows, _spread(*self._entries, rows, envelope, lags), out)
 
     def steady_covariance(self, lags: Array) -> Array:
-        """Phi Toeplitz(lags) Phi' in the lower triangle of (M, M), for centred `lags`."""
+        """Phi Toeplitz(lags) Phi' in the upper triangle of (M, M), for centred `lags`."""
         out = np.zeros((self.rows, self.rows))
         self.add_covariance(out, lags, np.ones(self.size), np.arange(self.rows))
         return out

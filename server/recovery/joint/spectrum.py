@@ -93,8 +93,9 @@ def trust(misfit: Array, outlier: float = _OUTLIER_MISFIT) -> Array:
     return np.asarray(limit / np.maximum(misfit, limit))
 
 
-def _inverse(lower: Array) -> Array:
-    half = lapack.dpotri(lapack.dpotrf(lower.T, overwrite_a=1)[0], overwrite_c=1)[0]
+def _inverse(upper: Array) -> Array:
+    factor = lapack.dpotrf(upper.T, lower=1, overwrite_a=1)[0]
+    half = lapack.dpotri(factor, lower=1, overwrite_c=1)[0]
     inverse = half + half.T
     inverse.flat[:: len(half) + 1] /= 2
     return np.asarray(inverse)
@@ -115,11 +116,12 @@ def _without_lost_rows(
 
     That P is precision - V V', with V = precision[:, lost] precision[lost, lost]^(-1/2).
     """
-    solved, total = y @ precision, len(y) * precision
+    solved, parts = y @ precision, [np.zeros((0, len(precision)))]
     for rows, windows in groups:
         part = precision[rows]
         factor = lapack.dpotrf(part[:, rows])[0]
         V = blas.dtrsm(1.0, factor, part.T, side=1)
         solved[windows] -= y[windows] @ V @ V.T
-        blas.dgemm(-len(windows), V, V, beta=1.0, c=total.T, trans_b=1, overwrite_c=1)
-    return solved, total
+        parts.append(np.sqrt(len(windows)) * V.T)
+    stacked = np.vstack(parts)
+    return solved, len(y) * precision - stacked.T @ stacked

@@ -48,26 +48,25 @@ class WindowSolver:
         values = np.nan_to_num(y[rows])
         known = np.hstack([values, design[rows], np.arange(len(rows))[:, None] == partial])
         count, factors = known.shape[1], self._factorized(rows, envelopes)
-        white = np.empty((leads, len(rows), count + shapes.shape[1]))
-        white[:, :, :count], white[:, :, count:] = known, shapes[rows].transpose(2, 0, 1)
-        for factor, columns in zip(factors, white, strict=True):
-            blas.dtrsm(1.0, factor, columns.T, side=1, overwrite_b=1)
-        products = white.swapaxes(1, 2) @ white
+        white = np.array([_whitened(factor, known) for factor in factors])
+        factors = factors if len(factors) == leads else factors * leads
+        white_shapes = np.array(list(map(_whitened, factors, shapes[rows].transpose(2, 0, 1))))
 
         # Woodbury's identity adds the shapes to the covariance.
-        variance = np.linalg.inv(np.eye(shapes.shape[1]) + products[:, count:, count:])
-        strays = variance @ products[:, count:, :count]
-        products = products[:, :count, :count] - products[:, :count, count:] @ strays
+        variance = np.linalg.inv(np.eye(shapes.shape[1]) + white_shapes.mT @ white_shapes)
+        overlap = white_shapes.mT @ white
+        strays = variance @ overlap
+        products = white.mT @ white - overlap.mT @ strays
 
         completion, first_unit = np.eye(count, leads), count - len(partial)
         if len(partial):
             completion[first_unit:] = _missing(products[:, first_unit:], lost[partial], unmixing)
         source = (completion @ unmixing).T[:, :, None]
         strays = strays @ source
-        residuals = white @ np.concatenate([source, -strays], axis=1)
+        residuals = white @ source - white_shapes @ strays
         weights = np.zeros((leads, len(y)))
         weights[:, rows] = [
-            blas.dtrsv(factor, residual[:, 0])
+            blas.dtrsv(factor, residual[:, 0], lower=1, trans=1)
             for factor, residual in zip(factors, residuals, strict=True)
         ]
         return Solved(
@@ -80,18 +79,28 @@ class WindowSolver:
         )
 
     def _factorized(self, rows: Array, envelopes: Array | None) -> list[Array]:
-        """Each source's Cholesky factor in those rows."""
+        """Each source's lower Cholesky factor in those rows, or one for all if they are alike."""
         if envelopes is None and np.array_equal(rows, self._factored_rows):
             return self._factors
         prior = self._prior
         self._factored_rows = rows if envelopes is None else rows[:0]
         self._factors = []
-        for source, C in enumerate((prior.whole if envelopes is None else prior.calm).covariances):
+        covariances = (prior.whole if envelopes is None else prior.calm).covariances
+        if envelopes is not None and len(covariances) == 1:
+            covariances = covariances * len(envelopes)
+        for source, C in enumerate(covariances):
             C = C.copy() if len(rows) == len(C) else C[rows].take(rows, axis=1)
             if envelopes is not None:
                 prior.sensing.add_covariance(C, prior.burst_lags[source], envelopes[source], rows)
-            self._factors.append(lapack.dpotrf(C.T, overwrite_a=1, clean=0)[0])
+            self._factors.append(lapack.dpotrf(C.T, lower=1, overwrite_a=1, clean=0)[0])
         return self._factors
+
+
+def _whitened(factor: Array, columns: Array) -> Array:
+    """factor^-1 columns."""
+    if not columns.size:
+        return columns
+    return np.asarray(blas.dtrsm(1.0, factor, columns.T, side=1, lower=1, trans_a=1).T)
 
 
 def _missing(products: Array, lost: Array, unmixing: Array) -> Array:

@@ -140,6 +140,21 @@ def _inverse_root(typing_context: Any, lanes: Any) -> Any:
     return lanes(lanes), generate
 
 
+def _summed(typing_context: Any, lanes: Any) -> Any:
+    """The sum of a vector's numbers."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        vector, count = arguments[0], lanes.count
+        while count > 1:
+            count //= 2
+            turned = [(lane + count) % lanes.count for lane in range(lanes.count)]
+            order = ir.Constant(ir.VectorType(ir.IntType(32), lanes.count), turned)
+            vector = builder.fadd(vector, builder.shuffle_vector(vector, vector, order))
+        return builder.extract_element(vector, ir.IntType(32)(0))
+
+    return lanes.dtype(lanes), generate
+
+
 def _define(python_operator: Any, instruction: str) -> None:
     def result_type(left: Any, right: Any) -> Any:
         fits = isinstance(left, _Lanes) and (right == left or isinstance(right, types.Float))
@@ -167,6 +182,7 @@ prefetch: Any = intrinsic(_prefetch)
 lanes_in: Any = intrinsic(_lanes_in)
 zeros: Any = intrinsic(_zeros)
 inverse_root: Any = intrinsic(_inverse_root)
+summed: Any = intrinsic(_summed)
 _define(operator.add, "fadd")
 _define(operator.sub, "fsub")
 _define(operator.mul, "fmul")

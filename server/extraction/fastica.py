@@ -12,7 +12,13 @@ from server.extraction.finding import Finding, Memory
 from server.extraction.maternal import could_be_hers, find_maternal_beats, is_heartbeat
 from server.extraction.pursuit import Cleaned, Pursuit
 from server.extraction.rhythm import Beats
-from server.extraction.waveform import fetal_waveform, mean_complex, mean_frequency
+from server.extraction.waveform import (
+    ADULT_BELOW_HZ,
+    fetal_waveform,
+    mean_complex,
+    mean_frequency,
+    sharpness_hz,
+)
 
 _WIDER, _CLEARLY_WIDER = 0.9, 0.75
 """Of the ratio of two complexes' mean frequencies; a mother's is about half her fetus's."""
@@ -56,7 +62,13 @@ def _two_hearts(segment: Cleaned, memory: Memory) -> tuple[Pursuit, Beats | None
     rate_hz = segment.rate_hz
     dominant = find_maternal_beats(segment.signal, rate_hz, segment.usable)
     first = Pursuit(segment, dominant, is_heartbeat(segment.signal, dominant, rate_hz), memory)
-    if first.fetus is None or not _is_the_mother(first.fetus.beats, first, segment):
+    if first.fetus is None:
+        return first, None
+    if not _is_the_mother(first.fetus.beats, first, segment):
+        # Beside a narrow complex, a wide train was let through in case it was the mother.
+        is_wide = sharpness_hz(first.band, first.fetus.beats, rate_hz) < ADULT_BELOW_HZ
+        if is_wide and first.mother_found and not first.is_adult:
+            first = Pursuit(segment, dominant, True, memory, known_adult=True)
         return first, first.fetus
     maternal = first.fetus.beats
     second = Pursuit(segment, maternal, True, memory)

@@ -18,9 +18,9 @@ from server.extraction.maternal import (
     is_slow,
     typical_peak,
 )
-from server.extraction.rhythm import FEWEST_BEATS, peak_score, rhythm_evidence
+from server.extraction.rhythm import FAINT_HEIGHT, FEWEST_BEATS, peak_score, rhythm_evidence
 from server.extraction.tracking import Cells, Tracker, nearest_samples
-from server.extraction.waveform import is_adult_wide
+from server.extraction.waveform import ADULT_BELOW_HZ, sharpness_hz
 
 # These were chosen on the development records.
 _ROUGH_LEADS = 4
@@ -58,13 +58,14 @@ class _Draft:
 class Train(_Draft):
     match: Match
     evidence: float
+    sharpness_hz: float
 
 
 class Search:
     """Alternates between learning a matched filter from beats and tracking beats in its output.
 
-    `band` (samples, leads) is in the QRS band and without the mother. If `adult_removed`, she
-    had an adult's width, and no other slow and wide train is of interest.
+    `band` (samples, leads) is in the QRS band and without the mother. If `adult_removed`, that
+    heart was surely an adult's, and no other slow and wide train is of interest.
     """
 
     def __init__(
@@ -116,6 +117,14 @@ class Search:
             train = self._refined(train)
         return self._finished(train)
 
+    def unbroken(self, train: Train) -> Train:
+        """The train under the model of `faint_margin`: low peaks, and never out of sight."""
+        score = peak_score(train.match.z, FAINT_HEIGHT) * self._usable
+        draft = self._draft(Tracker(self._cells(score), STUBBORN))
+        if len(draft.beats) < FEWEST_BEATS or self._is_residue(draft):
+            return train
+        return replace(train, beats=draft.beats, probability=draft.probability)
+
     def _cells(self, score: Array) -> Cells:
         return Cells.of(score, self._rate_hz)
 
@@ -140,7 +149,10 @@ class Search:
 
     def _is_slow_and_wide(self, beats: Array) -> bool:
         """As rhythmic motion of the electrodes is, or a second adult."""
-        return is_slow(beats, self._rate_hz) and is_adult_wide(self._leads, beats, self._rate_hz)
+        return is_slow(beats, self._rate_hz) and self._sharpness_hz(beats) < ADULT_BELOW_HZ
+
+    def _sharpness_hz(self, beats: Array) -> float:
+        return sharpness_hz(self._leads, beats, self._rate_hz)
 
     def _standardized(self, x: Array) -> Array:
         """x in units of its background, which is louder where the mother left a residue."""
@@ -213,7 +225,8 @@ class Search:
         if len(final.beats) < FEWEST_BEATS or self._is_residue(final):
             return None
         evidence = rhythm_evidence(match.score, self._usable, self._rate_hz)
-        return Train(final.beats, final.probability, final.total, final.height, match, evidence)
+        sharpness = self._sharpness_hz(final.beats)
+        return Train(**vars(final), match=match, evidence=evidence, sharpness_hz=sharpness)
 
 
 def _distinct(trains: list[_Draft]) -> list[_Draft]:

@@ -19,11 +19,14 @@ from server.extraction.rhythm import (
     reported_beats,
     rhythm_evidence,
 )
-from server.extraction.waveform import is_adult_wide, mean_complex, mean_frequency
+from server.extraction.waveform import ADULT_BELOW_HZ, sharpness_hz
 
 _TO_HOLD, _BEYOND_DOUBT = 0.6, 2.0
 """Multiples of the evidence needed: to keep a fetus that was just seen, and to look no further."""
 _IF_WIDE = 3.0  # A wide train needs so many times the evidence. Electrode motion reached 2.5.
+_SHARP_ABOVE_HZ, _IF_SHARP = 21.0, 1.5
+"""A faint train that is so sharp counts for more: the rhythms in recorded noise are blunter. Low
+trains without a fetus reached 0.54 of the evidence needed above that, and 1.04 below."""
 _LONGEST_WAIT_S = 8.0
 _TEMPLATE_BEATS = 24
 _CLEAR_OF_BEAT_S = 0.25
@@ -43,19 +46,27 @@ class Cleaned:
 class Pursuit:
     """The search for the fetus in one segment, given which beats are taken for the mother's.
 
-    `fetus` is its result, None if no train has enough evidence.
+    `fetus` is its result, None if no train has enough evidence. Unless those beats are
+    `known_adult` or have an adult's width, they may be a fetus's, and the result the mother.
     """
 
     def __init__(
-        self, segment: Cleaned, maternal: Array, mother_found: bool, memory: Memory
+        self,
+        segment: Cleaned,
+        maternal: Array,
+        mother_found: bool,
+        memory: Memory,
+        known_adult: bool = False,
     ) -> None:
         self._segment, self._memory = segment, memory
         self.maternal, self.mother_found = maternal, mother_found
         self.mother = MaternalModel(segment.signal, maternal, segment.rate_hz)
         self.residual = segment.signal - self.mother.fitted(segment.signal)
         self.band = band_pass(self.residual, *QRS_BAND_HZ, segment.rate_hz)
-        self._with_her = band_pass(segment.signal, *QRS_BAND_HZ, segment.rate_hz)
-        self._is_adult = is_adult_wide(self._with_her, maternal, segment.rate_hz)
+        with_her = band_pass(segment.signal, *QRS_BAND_HZ, segment.rate_hz)
+        hers_hz = sharpness_hz(with_her, maternal, segment.rate_hz) if len(maternal) else np.inf
+        self.is_adult = known_adult or hers_hz < ADULT_BELOW_HZ
+        self._wide_below_hz = min(hers_hz, ADULT_BELOW_HZ) if self.is_adult else 0.0
         self._whole = slice(0, len(self.band))
         self._new_s = (len(self.band) - memory.settled) / segment.rate_hz
         self._unsearched_s = memory.unsearched_s + self._new_s
@@ -95,28 +106,33 @@ class Pursuit:
             maternal - part.start,
             segment.usable[part],
             segment.rate_hz,
-            self._is_adult,
+            self.is_adult,
         )
 
     def _best(self, search: Search, part: slice) -> tuple[Train | None, float]:
         """The first finalist if it has the evidence, else that with the most, and its margin."""
         finalists = search.finalists()
         first = next(finalists, None)
-        if first is None or self._margin(first, part) >= 1:
-            return first, self._margin(first, part)
-        tried = [(train, self._second_chance(train, part)) for train in (first, *finalists)]
+        margin = self._margin(first, part)
+        if first is None or margin >= 1:
+            return first, margin
+        tried = [self._second_chance(search, train, part) for train in (first, *finalists)]
         return max(tried, key=lambda one: one[1])
 
-    def _second_chance(self, train: Train, part: slice) -> float:
-        """The margin of a fetus-like train that may be faint, irregular, or not the tallest."""
+    def _second_chance(self, search: Search, train: Train, part: slice) -> tuple[Train, float]:
+        """A fetus-like train that may be faint, irregular, or not the tallest, and its margin."""
         usable, rate_hz = self._segment.usable[part], self._segment.rate_hz
-        if not self.mother_found or is_slow(train.beats, rate_hz) or self._is_wide(train, part):
-            return 0.0
+        if not self.mother_found or is_slow(train.beats, rate_hz) or self._is_wide(train):
+            return train, 0.0
         own_rhythm = rhythm_of(train.beats / rate_hz)
         irregular = rhythm_evidence(train.match.score, usable, rate_hz, own_rhythm)
         irregular /= evidence_needed(self._usable_s(part), mother_found=True)
+        margin = max(self._margin(train, part), irregular)
+        if margin >= 1 or train.sharpness_hz < ADULT_BELOW_HZ:
+            return train, margin
         faint = faint_margin(train.match.z, usable, rate_hz)
-        return max(self._margin(train, part), faint, irregular)
+        faint *= _IF_SHARP if train.sharpness_hz > _SHARP_ABOVE_HZ else 1.0
+        return (search.unbroken(train), faint) if faint >= 1 else (train, max(margin, faint))
 
     def _usable_s(self, part: slice) -> float:
         return np.count_nonzero(self._segment.usable[part]) / self._segment.rate_hz
@@ -126,16 +142,11 @@ class Pursuit:
         if train is None:
             return 0.0
         needed = evidence_needed(self._usable_s(part), self.mother_found)
-        return train.evidence / needed / (_IF_WIDE if self._is_wide(train, part) else 1.0)
+        return train.evidence / needed / (_IF_WIDE if self._is_wide(train) else 1.0)
 
-    def _is_wide(self, train: Train, part: slice) -> bool:
+    def _is_wide(self, train: Train) -> bool:
         """Wider than the mother's beats, as rhythmic motion of the electrodes can be."""
-        if not self._is_adult:
-            return False
-        rate_hz = self._segment.rate_hz
-        own = mean_complex(self.band[part], train.beats, rate_hz)
-        hers = mean_complex(self._with_her, self.maternal, rate_hz)
-        return mean_frequency(own) < mean_frequency(hers)
+        return train.sharpness_hz < self._wide_below_hz
 
     def _believed(self, train: Train | None, margin: float, part: slice) -> Beats | None:
         if train is None or margin < 1:

@@ -8,7 +8,8 @@ from server.extraction.ica import whitening
 from server.extraction.maternal import MaternalModel
 
 _QRS_HALF_S = 0.05
-_ADULT_BELOW_HZ = 18.5  # Electrode motion gave 15 to 17.5 Hz, and the fetuses of set A over 20.
+ADULT_BELOW_HZ = 18.5
+"""Of `sharpness_hz`. Electrode motion gave 15 to 17.5 Hz, and the fetuses of set A over 20."""
 
 
 def mean_complex(x: Array, beats: Array, rate_hz: float) -> Array:
@@ -35,12 +36,10 @@ def mean_frequency(template: Array) -> float:
     return float(np.linalg.norm(np.diff(template, axis=0)) / (np.linalg.norm(template) + 1e-300))
 
 
-def is_adult_wide(band: Array, beats: Array, rate_hz: float) -> bool:
-    """Whether the mean complex in `band`, the leads in the QRS band, is too wide for a fetus."""
-    if not len(beats):
-        return False
+def sharpness_hz(band: Array, beats: Array, rate_hz: float) -> float:
+    """The mean frequency of the mean complex in `band`, the leads in the QRS band."""
     radians = mean_frequency(mean_complex(band, beats, rate_hz))
-    return bool(np.arcsin(min(radians / 2, 1.0)) * rate_hz / np.pi < _ADULT_BELOW_HZ)
+    return float(np.arcsin(min(radians / 2, 1.0)) * rate_hz / np.pi)
 
 
 def fetal_waveform(residual: Array, mother: MaternalModel, beats: Array, rate_hz: float) -> Array:

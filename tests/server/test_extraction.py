@@ -173,14 +173,27 @@ def test_rhythmic_electrode_motion_beside_a_mother_is_no_fetus(data, seed):
     assert not len(fastica.extract(signal.read(), signal.rate_hz).beats)
 
 
+@pytest.mark.parametrize("start_s", [0, 300, 900])
+def test_electrode_motion_beside_a_mother_with_a_narrow_complex_is_no_fetus(data, start_s):
+    adult = signal_of(data / "mitdb/100", start_s=start_s, duration_s=60).read()
+    motion = signal_of(data / "noise/EM.mat", sample_rate_hz=360, start_s=start_s, duration_s=60)
+    motion = motion.read() - motion.read().mean(axis=0)
+    x = adult + 0.5 * motion * adult.std() / motion.std()
+    assert not len(fastica.extract(x, 250.0).beats)
+
+
 @pytest.mark.parametrize(
-    ("record", "encoder"),
-    [("a11", {}), ("a63", {"kind": "wavelet", "compression_ratio": 75})],
-    ids=["low peaks", "beside taller artefacts"],
+    ("record", "encoder", "seed"),
+    [
+        ("a11", {}, 0),
+        ("a11", {}, 1144492426),
+        ("a63", {"kind": "wavelet", "compression_ratio": 75}, 0),
+    ],
+    ids=["low peaks", "lower, but sharp", "beside taller artefacts"],
 )
-def test_a_fetus_that_compression_has_made_faint_is_found(data, record, encoder):
-    path = str(data / "set-a" / record)
-    scenario = Scenario(record={"path": path}, encoder=encoder, channel={"model": "ideal"})
+def test_a_fetus_that_compression_has_made_faint_is_found(data, record, encoder, seed):
+    record = {"path": str(data / "set-a" / record)}
+    scenario = Scenario(seed=seed, record=record, encoder=encoder, channel={"model": "ideal"})
     assert run(scenario).fetal.f1 > 0.9
 
 

@@ -12,7 +12,17 @@ settings.load_profile("seeded")
 
 @pytest.fixture(scope="session")
 def data():
-    """The folder of real recordings, which are not part of the repository."""
+    """The folder of real recordings, which are not part of the repository.
+
+    set-a, set-a-text, set-b: PhysioNet/CinC Challenge 2013 (Silva et al. 2013)
+    labour: three recordings in labour as WFDB, apparently from Matonia et al. 2020
+    adfecgdb, nifeadb, ninfea, mitdb, ctu-uhb: those PhysioNet databases (Goldberger et al. 2000)
+    noise: BW.mat, EM.mat and MA.mat of the MIT-BIH Noise Stress Test (Moody et al. 1984)
+    daisy, oset: the fetal recordings of DaISy and of OSET
+    body-channel: gains between body sites, measured by CSIRO
+    wfdb-formats: the wfdb library's samples
+    bsbl: the paper's matrix, and the windows of the solver benchmark
+    """
     default = Path(__file__).parents[2] / "shared" / "data"
     folder = Path(os.environ.get("WBANSIM_DATA", default))
     if not (folder / "set-a").is_dir():

@@ -1,4 +1,9 @@
-"""The two access methods of IEEE 802.15.6. docs/links.md gives the constants' sources."""
+"""The two access methods of IEEE 802.15.6.
+
+Frame sizes and times are those of WBAN-OPNET-Simulation and PhysaRoute, the scheduled slots those
+of the first, and the contention windows Castalia's. That a frame is retried three times by
+default, and that the window doubles at every second failure, are assumptions.
+"""
 
 from math import ceil
 

@@ -1,7 +1,7 @@
 """The narrowband physical layer of IEEE 802.15.6 at 2.4 GHz.
 
-Symbol rate, code, preamble and the top rate are from two open implementations (see
-docs/links.md). The three lower rates are an assumption: 600 * 51/63 / spreading.
+Symbol rate, code, preamble and the top rate are those of WBAN-OPNET-Simulation and PhysaRoute.
+The three lower rates are an assumption: 600 * 51/63 / spreading.
 """
 
 from math import ceil, exp, sqrt

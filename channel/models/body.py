@@ -20,7 +20,7 @@ CM3_SHADOWING_DB = 3.8
 
 
 def cm3_path_loss_db(distance_mm: float) -> float:
-    """6.6 log10(d) + 36.1: CM3 of IEEE P802.15-08-0780, hospital room, as others quote it."""
+    """6.6 log10(d) + 36.1: CM3 of IEEE P802.15-08-0780, hospital room, as PhysaRoute quotes it."""
     return 6.6 * math.log10(distance_mm) + 36.1
 
 

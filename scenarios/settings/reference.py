@@ -39,6 +39,18 @@ def commented_scenario(scenario: Scenario) -> str:
     return "\n".join(lines) + "\n"
 
 
+def _range(field: FieldInfo) -> str:
+    bounds = {
+        bound: f"{getattr(rule, bound):,.10g}"
+        for rule in field.metadata
+        for bound in _BOUNDS
+        if hasattr(rule, bound)
+    }
+    if bounds.keys() == {"ge", "le"}:
+        return f"{bounds['ge']} to {bounds['le']}"
+    return ", ".join(f"{_BOUNDS[bound]} {value}" for bound, value in bounds.items())
+
+
 def settings_page() -> str:
     lines = [
         "# Settings",
@@ -52,13 +64,6 @@ def settings_page() -> str:
         lines += ["| Setting | Default | Range | Meaning |", "|---|---|---|---|"]
         for key, field, value in rows:
             default = "unset" if value in (None, "", [], {}) else f"`{toml_value(value)}`"
-            bounds = ", ".join(
-                f"{words} {getattr(rule, bound):,.10g}"
-                for rule in field.metadata
-                for bound, words in _BOUNDS.items()
-                if hasattr(rule, bound)
-            )
-            lines.append(
-                f"| `{name}{'.' * bool(name)}{key}` | {default} | {bounds} | {field.description} |"
-            )
+            cells = f"`{name}{'.' * bool(name)}{key}`", default, _range(field), field.description
+            lines.append(f"| {' | '.join(map(str, cells))} |")
     return "\n".join(lines) + "\n"

@@ -52,7 +52,7 @@ def rhythm_evidence(score: Array, usable: Array, rate_hz: float, rhythm: Rhythm 
 
 
 def evidence_needed(duration_s: float, mother_found: bool) -> float:
-    """Above what noise reaches in that time (docs/extraction.md); more without a mother."""
+    """Above what noise reached in that time in development; more without a mother."""
     return (0.25 + 12.0 / duration_s) * (1.0 if mother_found else 2.0)
 
 

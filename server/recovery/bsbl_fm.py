@@ -14,6 +14,9 @@ from server.recovery.fm.state import Layout, State
 
 # Single precision is twice as fast. It is used where that counts, and where the noise lies well
 # above its rounding, both as a share of y's mean square and as a share of its variance.
+# On the benchmark's 76 windows it changes x by at most 0.04%. With 130 to 192 of the 256 rows,
+# rounding can choose between almost equally good answers: up to 4 windows change by more than
+# 1%, the worst by 34%, and the mean NMSE by about 2% at most.
 _SINGLE_FEWEST_COLUMNS = 256
 _SINGLE_LEAST_NOISE = 1e-5
 _SINGLE_LEAST_NOISE_SHARE = 7e-4

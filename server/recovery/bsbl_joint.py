@@ -18,7 +18,7 @@ class BsblJoint(Solver):
     """Unmixes the leads, and learns each source's spectrum, envelope and maternal beat.
 
     All leads share Phi, so unmixing commutes with sensing and is applied to y. Everything is
-    learned from the measurements of the segment; docs/joint-decoder.md gives the steps.
+    learned from the measurements of the segment; `joint/segment.py` gives the steps.
 
     Args:
         basis: the basis that A already holds; it is taken out again to reach the time axis.

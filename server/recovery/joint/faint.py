@@ -18,7 +18,8 @@ from server.recovery.joint.posterior import Posterior
 from server.recovery.joint.steady_rhythm import FAINT_BPM, SteadyRhythm
 
 EVIDENCE_NEEDED = 30.0
-"""In nats; docs/joint-decoder.md has what signals without a fetus reach."""
+"""In nats. In development, 30 minutes of an adult in real noise reached 20 at most, and the
+faintest fetuses that were found about 70."""
 
 # These were chosen on the development records. Heights are in standard deviations of the noise.
 _QRS_WIDTH_S, _QRS_HALF_S = 0.0072, 0.04

@@ -18,7 +18,7 @@ from server.extraction.maternal import (
     is_slow,
     typical_peak,
 )
-from server.extraction.rhythm import FAINT_HEIGHT, FEWEST_BEATS, peak_score, rhythm_evidence
+from server.extraction.rhythm import FEWEST_BEATS, peak_score, rhythm_evidence
 from server.extraction.tracking import Cells, Tracker, nearest_samples
 from server.extraction.waveform import ADULT_BELOW_HZ, sharpness_hz
 
@@ -65,7 +65,7 @@ class Search:
     """Alternates between learning a matched filter from beats and tracking beats in its output.
 
     `band` (samples, leads) is in the QRS band and without the mother. If `adult_removed`, that
-    heart was surely an adult's, and no other slow and wide train is of interest.
+    heart was surely an adult's, and another slow and wide train is of interest only if it is clear.
     """
 
     def __init__(
@@ -117,14 +117,6 @@ class Search:
             train = self._refined(train)
         return self._finished(train)
 
-    def unbroken(self, train: Train) -> Train:
-        """The train under the model of `faint_margin`: low peaks, and never out of sight."""
-        score = peak_score(train.match.z, FAINT_HEIGHT) * self._usable
-        draft = self._draft(Tracker(self._cells(score), STUBBORN))
-        if len(draft.beats) < FEWEST_BEATS or self._is_residue(draft):
-            return train
-        return replace(train, beats=draft.beats, probability=draft.probability)
-
     def _cells(self, score: Array) -> Cells:
         return Cells.of(score, self._rate_hz)
 
@@ -141,7 +133,7 @@ class Search:
 
     def _is_residue(self, train: _Draft) -> bool:
         """A fetus can keep to her rate, or twice it, for a while. A faint one is doubted then."""
-        if self._adult_removed and self._is_slow_and_wide(train.beats):
+        if self._adult_removed and not train.is_clear and self._is_slow_and_wide(train.beats):
             return True
         if not is_locked(train.beats, self._maternal):
             return False

@@ -24,6 +24,9 @@ from server.extraction.waveform import ADULT_BELOW_HZ, sharpness_hz
 _TO_HOLD, _BEYOND_DOUBT = 0.6, 2.0
 """Multiples of the evidence needed: to keep a fetus that was just seen, and to look no further."""
 _IF_WIDE = 3.0  # A wide train needs so many times the evidence. Electrode motion reached 2.5.
+_MORE_IF_SLOW_AND_BLUNT = 1.7
+"""Nats a second. A slow fetus that a low-pass has blunted gives 2.2 or more, and a minute of
+electrode motion up to 1.8."""
 _SHARP_ABOVE_HZ, _IF_SHARP = 21.0, 1.5
 """A faint train that is so sharp counts for more: the rhythms in recorded noise are blunter. Low
 trains without a fetus reached 0.54 of the evidence needed above that, and 1.04 below."""
@@ -116,23 +119,22 @@ class Pursuit:
         margin = self._margin(first, part)
         if first is None or margin >= 1:
             return first, margin
-        tried = [self._second_chance(search, train, part) for train in (first, *finalists)]
+        tried = [(train, self._second_chance(train, part)) for train in (first, *finalists)]
         return max(tried, key=lambda one: one[1])
 
-    def _second_chance(self, search: Search, train: Train, part: slice) -> tuple[Train, float]:
-        """A fetus-like train that may be faint, irregular, or not the tallest, and its margin."""
+    def _second_chance(self, train: Train, part: slice) -> float:
+        """The margin of a fetus-like train that may be faint, irregular, or not the tallest."""
         usable, rate_hz = self._segment.usable[part], self._segment.rate_hz
         if not self.mother_found or is_slow(train.beats, rate_hz) or self._is_wide(train):
-            return train, 0.0
+            return 0.0
         own_rhythm = rhythm_of(train.beats / rate_hz)
         irregular = rhythm_evidence(train.match.score, usable, rate_hz, own_rhythm)
         irregular /= evidence_needed(self._usable_s(part), mother_found=True)
         margin = max(self._margin(train, part), irregular)
-        if margin >= 1 or train.sharpness_hz < ADULT_BELOW_HZ:
-            return train, margin
+        if train.sharpness_hz < ADULT_BELOW_HZ:
+            return margin
         faint = faint_margin(train.match.z, usable, rate_hz)
-        faint *= _IF_SHARP if train.sharpness_hz > _SHARP_ABOVE_HZ else 1.0
-        return (search.unbroken(train), faint) if faint >= 1 else (train, max(margin, faint))
+        return max(margin, faint * (_IF_SHARP if train.sharpness_hz > _SHARP_ABOVE_HZ else 1.0))
 
     def _usable_s(self, part: slice) -> float:
         return np.count_nonzero(self._segment.usable[part]) / self._segment.rate_hz
@@ -142,7 +144,12 @@ class Pursuit:
         if train is None:
             return 0.0
         needed = evidence_needed(self._usable_s(part), self.mother_found)
-        return train.evidence / needed / (_IF_WIDE if self._is_wide(train) else 1.0)
+        is_blunt = self.is_adult and train.sharpness_hz < ADULT_BELOW_HZ
+        if is_blunt and is_slow(train.beats, self._segment.rate_hz):
+            needed += _MORE_IF_SLOW_AND_BLUNT
+        elif self._is_wide(train):
+            needed *= _IF_WIDE
+        return train.evidence / needed
 
     def _is_wide(self, train: Train) -> bool:
         """Wider than the mother's beats, as rhythmic motion of the electrodes can be."""

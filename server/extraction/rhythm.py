@@ -13,7 +13,6 @@ SHORTEST_S = 4.0
 """In less time there are too few beats to tell a rhythm from chance."""
 
 FEWEST_BEATS = 4
-FAINT_HEIGHT = 1.8
 
 _ODDS = 3.0
 """Real hearts are steadier than the tracker assumes: on the development records, its odds for a
@@ -21,7 +20,7 @@ doubtful beat were too low by this factor."""
 _REPORTED_ABOVE = 0.6
 _NEVER_SURE, _FALSE_AT_THE_BOUND = 0.002, 0.3  # The second is an assumption.
 _LOUDEST_SCORE = 6.0  # So that a few tall artefacts cannot make a rhythm.
-_FAINT_NATS, _FAINT_NATS_A_SECOND = 21.0, 0.35
+_FAINT_HEIGHT, _FAINT_NATS, _FAINT_NATS_A_SECOND = 1.8, 21.0, 0.35
 _SHUFFLES = 3
 _SHUFFLED_CELLS = 3
 
@@ -61,7 +60,7 @@ def faint_margin(z: Array, usable: Array, rate_hz: float) -> float:
 
     Such a train wins little over a heart that is out of sight, so `STEADY` undervalues it.
     """
-    evidence = rhythm_evidence(peak_score(z, FAINT_HEIGHT), usable, rate_hz, STUBBORN)
+    evidence = rhythm_evidence(peak_score(z, _FAINT_HEIGHT), usable, rate_hz, STUBBORN)
     duration_s = np.count_nonzero(usable) / rate_hz
     return float(evidence / max(_FAINT_NATS / duration_s, _FAINT_NATS_A_SECOND))
 

@@ -182,6 +182,16 @@ def test_electrode_motion_beside_a_mother_with_a_narrow_complex_is_no_fetus(data
     assert not len(fastica.extract(x, 250.0).beats)
 
 
+@pytest.mark.parametrize("fetal_bpm", [55, 95])
+def test_a_slow_fetus_is_found_after_a_low_pass_has_made_it_as_wide_as_an_adult(fetal_bpm):
+    scenario = Scenario(
+        synthetic={"duration_s": 30, "fetal_bpm": fetal_bpm, "fetal_uv": 30},
+        encoder={"kind": "decimate", "compression_ratio": 80},
+        channel={"model": "ideal"},
+    )
+    assert run(scenario).fetal.f1 > 0.95
+
+
 @pytest.mark.parametrize(
     ("record", "encoder", "seed"),
     [

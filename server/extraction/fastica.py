@@ -67,9 +67,10 @@ def _two_hearts(segment: Cleaned, memory: Memory) -> tuple[Pursuit, Beats | None
     if not _is_the_mother(first.fetus.beats, first, segment):
         # Beside a narrow complex, a wide train was let through in case it was the mother.
         is_wide = sharpness_hz(first.band, first.fetus.beats, rate_hz) < ADULT_BELOW_HZ
-        if is_wide and first.mother_found and not first.is_adult:
-            first = Pursuit(segment, dominant, True, memory, known_adult=True)
-        return first, first.fetus
+        if first.is_adult or not first.mother_found or not is_wide:
+            return first, first.fetus
+        guarded = Pursuit(segment, dominant, True, memory, known_adult=True)
+        return guarded, guarded.fetus
     maternal = first.fetus.beats
     second = Pursuit(segment, maternal, True, memory)
     # Two faint, slow hearts are no mother and child: recorded noise can hold such traces.

@@ -14,7 +14,7 @@ settings.load_profile("seeded")
 def data():
     """The folder of real recordings, which are not part of the repository.
 
-    set-a, set-a-text, set-b: PhysioNet/CinC Challenge 2013 (Silva et al. 2013)
+    set-a, set-a-text, set-b: PhysioNet/CinC Challenge 2013, odd numbers (Silva et al. 2013)
     labour: three recordings in labour as WFDB, apparently from Matonia et al. 2020
     adfecgdb, nifeadb, ninfea, mitdb, ctu-uhb: those PhysioNet databases (Goldberger et al. 2000)
     noise: BW.mat, EM.mat and MA.mat of the MIT-BIH Noise Stress Test (Moody et al. 1984)

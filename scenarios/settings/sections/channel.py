@@ -42,7 +42,7 @@ class ChannelSettings(Section):
     )
     distance_mm: float = setting(
         300.0,
-        "`body`: from the abdomen to the hub, for the path loss of 802.15.6's model CM3.",
+        "`body`: from the abdomen to the hub, for the model CM3. The default is an assumption.",
         ge=10,
         le=3000,
     )

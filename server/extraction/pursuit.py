@@ -25,8 +25,8 @@ _TO_HOLD, _BEYOND_DOUBT = 0.6, 2.0
 """Multiples of the evidence needed: to keep a fetus that was just seen, and to look no further."""
 _IF_WIDE = 3.0  # A wide train needs so many times the evidence. Electrode motion reached 2.5.
 _MORE_IF_SLOW_AND_BLUNT = 1.7
-"""Nats a second. A slow fetus that a low-pass has blunted gives 2.2 or more, and a minute of
-electrode motion up to 1.8."""
+"""Nats a second. A slow fetus that a low-pass has blunted mostly gives 2.2 or more, and a minute
+of electrode motion up to 1.8."""
 _SHARP_ABOVE_HZ, _IF_SHARP = 21.0, 1.5
 """A faint train that is so sharp counts for more: the rhythms in recorded noise are blunter. Low
 trains without a fetus reached 0.54 of the evidence needed above that, and 1.04 below."""

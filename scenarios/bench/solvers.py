@@ -123,7 +123,8 @@ def _measure(clock: _Clock, case: _Case) -> Row:
     _, cold_s = clock.timed(started)
     solver, warm_s = clock.timed(started)
     passes: list[float] = []
-    while len(passes) < _REPEATS and sum(passes) < 3.0:
+    # The first pass can hold the compilation of a path that the first window did not take.
+    while len(passes) < _REPEATS and sum(passes[1:]) < 3.0:
         clock.sample_unit()
         solutions, seconds = zip(
             *(clock.timed(partial(solver.solve, one)) for one in y), strict=True

@@ -7,11 +7,12 @@ import typer
 from scenarios.cli import options
 from scenarios.cli.terminal import print_json, print_table, progress_bar
 from scenarios.errors import InputError, suggestion
-from scenarios.maintenance.bench import scaling
+from scenarios.maintenance.bench import long_runs, scaling, stages
 from scenarios.maintenance.bench.beats import PARTS, beats_bench
 from scenarios.maintenance.bench.explorer import explorer_bench
 from scenarios.maintenance.bench.fading import fading_bench
 from scenarios.maintenance.bench.faults import fault_bench
+from scenarios.maintenance.bench.installs import Install
 from scenarios.maintenance.bench.measurements import measurements_bench
 from scenarios.maintenance.bench.solvers import solver_bench
 from scenarios.settings.scenario import Scenario
@@ -20,12 +21,16 @@ _PLAIN = {
     "network": scaling.network_bench,
     "workers": scaling.workers_bench,
     "bookkeeping": scaling.bookkeeping_bench,
-    "duration": scaling.duration_bench,
-    "live": scaling.live_bench,
     "explorer": explorer_bench,
     "measurements": measurements_bench,
 }
-_BENCHMARKS = ("solvers", *_PLAIN, "fading", "beats", "faults")
+_STAGES = {
+    "joint": stages.joint_bench,
+    "live": stages.live_bench,
+    "concealment": stages.concealment_bench,
+}
+_LONG_RUNS = {"duration": long_runs.duration_bench, "leads": long_runs.leads_bench}
+_BENCHMARKS = ("solvers", *_STAGES, *_LONG_RUNS, *_PLAIN, "fading", "beats", "faults")
 
 
 def paper(
@@ -84,6 +89,22 @@ def bench(
         str | None,
         typer.Option("--only", metavar="NAMES", help=f"For beats: some of {','.join(PARTS)}."),
     ] = None,
+    against: Annotated[
+        str | None,
+        typer.Option(
+            "--against",
+            metavar="PATH",
+            help=f"For {', '.join(_STAGES)}: another install's checkout or Python, timed in turn.",
+        ),
+    ] = None,
+    scenarios: Annotated[
+        str,
+        typer.Option("--scenarios", metavar="A,B", help=f"For {', '.join(_LONG_RUNS)}."),
+    ] = "default",
+    minutes: Annotated[
+        float | None,
+        typer.Option("--minutes", min=5, help=f"For {', '.join(_LONG_RUNS)}: the longest signal."),
+    ] = None,
     as_json: options.Json = False,
 ) -> None:
     """Time the solvers or the simulator, alone on the machine; or check it on measurements."""
@@ -92,9 +113,15 @@ def bench(
             f"there is no benchmark {what!r}; {suggestion(what, _BENCHMARKS)} (a file "
             "goes after --windows)"
         )
+    if against and what not in _STAGES:
+        raise InputError(f"--against does not go with {what}, only with {', '.join(_STAGES)}")
     with progress_bar() as progress:
         if what == "solvers":
             rows = solver_bench(options.scenario_of(None, record, None), windows, progress)
+        elif what in _STAGES:
+            rows = _STAGES[what](record, Install.at(against) if against else None, progress)
+        elif what in _LONG_RUNS:
+            rows = _LONG_RUNS[what](scenarios.split(","), record, minutes, progress)
         elif what == "fading":
             rows = fading_bench(traces, progress)
         elif what == "beats":

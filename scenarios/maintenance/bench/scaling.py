@@ -1,15 +1,11 @@
-"""How the simulator's cost grows: with nodes, workers, runs and duration."""
+"""How the simulator's cost grows: with nodes, workers and runs."""
 
-import os
-import subprocess
-import sys
 import tempfile
 import time
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from channel.links import LINKS
-from scenarios.errors import InputError
 from scenarios.progress import Progress
 from scenarios.settings.scenario import Scenario
 from scenarios.simulation.network import load_signals, simulate_network
@@ -72,51 +68,3 @@ def bookkeeping_bench(progress: Progress) -> list[Row]:
         seconds = _timed_study(study, execute)
         rows.append({"runs": runs, "time_s": seconds, "ms_per_run": 1000 * seconds / runs})
     return rows
-
-
-def _timed_run(scenario: str, minutes: int) -> Row:
-    """`wbansim run` with all its files, in a new process, on 4 synthetic leads."""
-    if not hasattr(os, "wait4"):
-        raise InputError(
-            "this benchmark reads the peak memory of a process, which needs Linux or macOS"
-        )
-    with tempfile.TemporaryDirectory() as folder:
-        duration = f"synthetic.duration_s={60 * minutes}"
-        command = ["run", scenario, "--set", duration, "--out", folder]
-        started = time.perf_counter()
-        process = subprocess.Popen(
-            [sys.executable, "-m", "scenarios", *command],
-            stdout=subprocess.DEVNULL,
-            stderr=subprocess.DEVNULL,
-        )
-        _, process.returncode, usage = os.wait4(process.pid, 0)
-        if process.returncode:
-            raise RuntimeError(f"wbansim {' '.join(command)} failed")
-        time_s = time.perf_counter() - started
-        return {
-            "minutes": minutes,
-            "time_s": time_s,
-            "times_real_time": 60 * minutes / time_s,
-            "processor_s": usage.ru_utime + usage.ru_stime,
-            "peak_memory_mb": usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3),
-            "report_mb": Path(folder, "report.html").stat().st_size / 1e6,
-        }
-
-
-def _timed_runs(scenario: str, durations_min: Sequence[int], progress: Progress) -> list[Row]:
-    rows = []
-    for done, minutes in enumerate(durations_min):
-        progress("Timing", done, len(durations_min))
-        rows.append(_timed_run(scenario, minutes))
-    return rows
-
-
-def duration_bench(progress: Progress) -> list[Row]:
-    """The default scenario, from the start of the process to its last file."""
-    return _timed_runs("default", (1, 6, 60), progress)
-
-
-def live_bench(progress: Progress) -> list[Row]:
-    """The scenario `live`, likewise: `bsbl-joint` and extraction after every window."""
-    _timed_run("live", 1)  # So that no row pays for compilation.
-    return _timed_runs("live", (5, 20), progress)

@@ -17,6 +17,12 @@ _LEAST_SCALE = 0.7  # Of the usual one: a quiet moment is no reason to trust a s
 _STILL_S, _STILL_SHARE = 0.2, 0.01
 
 
+def median(x: Array, axis: int = 0) -> Array:
+    """Of values without NaN. Sorting is vectorized, and so several times as fast as `np.median`."""
+    ordered, size = np.sort(x, axis), x.shape[axis]
+    return (ordered.take((size - 1) // 2, axis) + ordered.take(size // 2, axis)) / 2
+
+
 def bridge_gaps(x: Array) -> Array:
     """Replace NaN in (samples, leads) by straight lines; a lead with no sample becomes zero."""
     out = np.array(x, dtype=float)
@@ -32,16 +38,22 @@ def bridge_gaps(x: Array) -> Array:
 
 
 @lru_cache
-def _butterworth(low_hz: float, high_hz: float, rate_hz: float) -> Array:
+def _butterworth(low_hz: float, high_hz: float, rate_hz: float) -> tuple[Array, Array]:
+    """The sections, and their state after a long input of 1."""
     edges_hz = low_hz, min(high_hz, 0.45 * rate_hz)
-    return signal.butter(2, edges_hz, "bandpass", fs=rate_hz, output="sos")
+    sections = signal.butter(2, edges_hz, "bandpass", fs=rate_hz, output="sos")
+    return sections, signal.sosfilt_zi(sections)
 
 
 def band_pass(x: Array, low_hz: float, high_hz: float, rate_hz: float) -> Array:
     """Zero-phase second-order Butterworth; the upper edge stays below the Nyquist rate."""
-    settling = min(round(2 * rate_hz / low_hz), len(x) - 1)
-    sections = _butterworth(low_hz, high_hz, rate_hz)
-    return np.ascontiguousarray(signal.sosfiltfilt(sections, x, axis=0, padlen=settling))
+    pad = min(round(2 * rate_hz / low_hz), len(x) - 1)
+    sections, at_rest = _butterworth(low_hz, high_hz, rate_hz)
+    # This is `sosfiltfilt`, which would spend half of its time on finding `at_rest` again.
+    y = np.concatenate([2 * x[0] - x[pad:0:-1], x, 2 * x[-1] - x[-2 : -pad - 2 : -1]])
+    for _ in range(2):
+        y = signal.sosfilt(sections, y, axis=0, zi=np.multiply.outer(at_rest, y[0]))[0][::-1]
+    return np.ascontiguousarray(y[pad : pad + len(x)])
 
 
 def _tones_hz(x: Array, rate_hz: float) -> Array:
@@ -51,7 +63,7 @@ def _tones_hz(x: Array, rate_hz: float) -> Array:
     size = min(len(x), round(_TONE_RESOLVED_S * rate_hz))
     # scipy's `welch` gives the same, but takes a tenth of a live update.
     pieces = x[: len(x) // size * size].T.reshape(x.shape[1], -1, size) * np.hanning(size)
-    power = np.median(np.abs(np.fft.rfft(pieces)) ** 2, axis=1).T
+    power = median(np.abs(np.fft.rfft(pieces)) ** 2, axis=1).T
     hz = np.fft.rfftfreq(size, 1 / rate_hz)
     distance = np.abs(hz[: 2 * round(_BESIDE_TONE_HZ / hz[1]) + 1] - _BESIDE_TONE_HZ)
     beside = ndimage.maximum_filter(power, footprint=(distance > 1)[:, None])
@@ -93,7 +105,7 @@ def typical_peak(x: Array, rate_hz: float) -> Array:
     """The median of the maxima of 1.5 s stretches, each of which holds a beat."""
     count = max(1, int(len(x) / (1.5 * rate_hz)))
     maxima = np.maximum.reduceat(x, np.arange(count) * len(x) // count)
-    return np.maximum(np.median(maxima, axis=0), 0.02 * maxima.mean(axis=0)) + 1e-300
+    return np.maximum(median(maxima, axis=0), 0.02 * maxima.mean(axis=0)) + 1e-300
 
 
 def smooth(x: Array, width: float) -> Array:
@@ -108,7 +120,7 @@ def local_scale(x: Array, rate_hz: float) -> Array:
     step = max(1, round(rate_hz / steps))
     coarse = smooth(np.abs(x), step)[::step].reshape(-1, x[0].size)
     level = np.column_stack([ndimage.median_filter(lead, steps) for lead in coarse.T])
-    level = np.maximum(level, _LEAST_SCALE * np.median(level, axis=0) + 1e-3 * level.mean(axis=0))
+    level = np.maximum(level, _LEAST_SCALE * median(level, axis=0) + 1e-3 * level.mean(axis=0))
     full = np.repeat(smooth(level, 5), step, axis=0)[: len(x)]
     return np.sqrt(np.pi / 2) * full.reshape(x.shape) + 1e-300
 

@@ -8,6 +8,7 @@ from server.ecg.filters import (
     correlate,
     epochs,
     local_scale,
+    median,
     peaks,
     smooth,
     typical_peak,
@@ -39,7 +40,7 @@ def maternal_beats(x: Array, rate_hz: float) -> Array:
     energy = smooth(band**2, half / 2)
     peak = typical_peak(energy, rate_hz)
     # Leads count by how far their beats stand above their background.
-    weight = np.minimum(peak / (np.median(energy, axis=0) + 1e-300), _CLEAREST_LEAD) / peak
+    weight = np.minimum(peak / (median(energy, axis=0) + 1e-300), _CLEAREST_LEAD) / peak
     trace = np.minimum(energy, 2 * peak) @ weight
     of_any_shape = peaks(trace, _LEAST_SHARE * float(typical_peak(trace, rate_hz)), distance)
     beats = of_any_shape
@@ -47,7 +48,7 @@ def maternal_beats(x: Array, rate_hz: float) -> Array:
     for _ in range(2):
         if len(beats) < FEWEST_BEATS:
             break
-        trace = correlate(bounded, np.median(epochs(band, beats, half, half), axis=0) * weight)
+        trace = correlate(bounded, median(epochs(band, beats, half, half), axis=0) * weight)
         beats = peaks(trace, _LEAST_SHARE * float(typical_peak(trace, rate_hz)), distance)
     if len(beats) < FEWEST_BEATS:
         return beats[:0]
@@ -61,5 +62,5 @@ def is_heartbeat(x: Array, beats: Array, rate_hz: float) -> bool:
     if len(beats) == 0 or np.mean(np.abs(np.diff(np.log(np.diff(beats)))) > _UNEVEN) > _MOST_UNEVEN:
         return False
     band, half = band_pass(x, *_BAND_HZ, rate_hz), round(_QRS_HALF_S * rate_hz)
-    complex_power = np.mean(np.median(epochs(band, beats, half, half), axis=0) ** 2, axis=0)
-    return bool(np.any(complex_power > _CLEAR_BEAT * np.median(band**2, axis=0)))
+    complex_power = np.mean(median(epochs(band, beats, half, half), axis=0) ** 2, axis=0)
+    return bool(np.any(complex_power > _CLEAR_BEAT * median(band**2, axis=0)))

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy.ndimage import maximum_filter1d
-from scipy.special import expit, logsumexp
+from scipy.special import expit
 
 from server.arrays import Array
 from server.ecg.complexes import Complex
@@ -41,7 +41,7 @@ class Verdict:
     @property
     def margin(self) -> float:
         """The logarithm of the odds for the fetus."""
-        return self.fetus - float(logsumexp(list(self.rivals.values())))
+        return self.fetus - float(np.logaddexp.reduce(list(self.rivals.values())))
 
     @property
     def is_fetus(self) -> bool:

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.ndimage import correlate1d
 
 from server.arrays import Array
-from server.ecg.filters import local_scale, smooth
+from server.ecg.filters import local_scale, median, smooth
 from server.extraction.residual import Residual
 from server.extraction.rhythm import SHORTEST_INTERVAL_S
 from server.extraction.tracking import Train
@@ -78,7 +78,7 @@ class MatchedFilter:
         calm = self._in_blocks(features / np.sqrt(excess)[:, None])
         self._precision = np.linalg.inv(_covariances(calm)).astype(np.float32)
         self._energy = np.einsum("kti,kti->kt", self._x @ self._precision, self._x)
-        self._usual_energy = np.median(self._energy, axis=1)[:, None] + 1e-12
+        self._usual_energy = median(self._energy, axis=1)[:, None] + 1e-12
         times_s = np.arange(len(self._x)) * _BLOCK_S
         distance_s = np.abs(times_s - times_s[:, None])
         # A block's own beats are left out of its template, so that no beat vouches for itself.

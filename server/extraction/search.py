@@ -8,7 +8,7 @@ import numpy as np
 
 from server.arrays import Array
 from server.ecg.complexes import mean_complex
-from server.ecg.filters import ECG_BAND_HZ, QRS_ABOVE_HZ, band_pass, local_scale
+from server.ecg.filters import ECG_BAND_HZ, QRS_ABOVE_HZ, band_pass, local_scale, median
 from server.ecg.ica import unmixing, whitening
 from server.ecg.maternal_beats import FEWEST_BEATS
 from server.extraction.candidate import Candidate, likeliest_rhythm, weighed
@@ -38,7 +38,7 @@ class Search:
         self._band = band_pass(x, QRS_ABOVE_HZ, ECG_BAND_HZ[1], self._rate_hz)
         # Bursts of muscle noise are turned down, or they would decide how the leads are mixed.
         scale = local_scale(self._band, self._rate_hz)
-        loudness = np.sqrt(np.mean((scale / np.median(scale, axis=0)) ** 2, axis=1))
+        loudness = np.sqrt(np.mean((scale / median(scale, axis=0)) ** 2, axis=1))
         self._calm = self._band / np.maximum(loudness, 1)[:, None]
         self._whitening = whitening(self._calm)
         self._filter = MatchedFilter(self._band @ self._whitening, residual)

@@ -8,7 +8,7 @@ from scipy.ndimage import maximum_filter1d
 
 from server.arrays import Array
 from server.ecg.complexes import Complex
-from server.ecg.filters import cleaned, in_ecg_band, live_leads, remove_tones
+from server.ecg.filters import cleaned, in_ecg_band, live_leads, median, remove_tones
 from server.ecg.maternal_beats import is_heartbeat
 from server.ecg.maternal_template import maternal_part
 from server.extraction.decision import Verdict, best_explanation
@@ -27,7 +27,7 @@ class CleanSegment:
     def __init__(self, x: Array, rate_hz: float, context: Context) -> None:
         band, usable = cleaned(x, rate_hz)
         clean = remove_tones(band, rate_hz)
-        self._hum = float(np.sqrt(2) * np.median(np.abs(band - clean), axis=0).max(initial=0))
+        self._hum = float(np.sqrt(2) * median(np.abs(band - clean), axis=0).max(initial=0))
         self._kept = np.flatnonzero(maximum_filter1d(usable, round(LONGEST_INTERVAL_S * rate_hz)))
         self._context, self._rate_hz, self._in_gap = context, rate_hz, ~usable
         self.signal, self.usable = clean[self._kept], usable[self._kept]

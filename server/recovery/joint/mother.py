@@ -92,7 +92,7 @@ class Templates:
         weights = 1 / (np.mean(slopes**2, axis=0) + 1e-300)
         savings, clear = [], []
         for one in self.each:
-            qrs = _slope(one.shapes[::STEPS, 0][before - half : before + half + 1], step)
+            qrs = _slope(one.shapes_at_samples[before - half : before + half + 1, 0], step)
             match = correlate(np.pad(slopes, margin), qrs * weights)
             energy = correlate(np.pad(np.ones_like(x), margin), qrs**2 * weights)
             savings.append(2 * match - energy)

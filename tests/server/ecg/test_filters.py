@@ -3,15 +3,8 @@ import pytest
 from scipy import signal
 from support import synthetic
 
-from server.ecg.filters import band_pass, peaks, remove_tones
+from server.ecg.filters import band_pass, median, peaks, remove_tones
 from server.ecg.ica import independent_components
-
-
-def test_the_band_pass_is_a_butterworth_filter_run_both_ways():
-    x = np.random.default_rng(0).standard_normal((3000, 2)).cumsum(axis=0)
-    sos = signal.butter(2, [3, 100], "bandpass", fs=250, output="sos")
-    expected = signal.sosfiltfilt(sos, x, axis=0)
-    assert band_pass(x, 3, 100, 250.0)[300:-300] == pytest.approx(expected[300:-300], abs=1e-4)
 
 
 @pytest.mark.parametrize("tone_hz", [50.02, 16.7, 30])
@@ -37,3 +30,18 @@ def test_fastica_unmixes_known_sources():
     sources = rng.laplace(size=(5000, 4)) ** 3
     found = independent_components(sources @ rng.standard_normal((4, 4)))
     assert np.abs(np.corrcoef(sources.T, found.T)[:4, 4:]).max(axis=1).min() > 0.99
+
+
+@pytest.mark.parametrize("shape", [(1,), (2,), (7, 3), (8, 3), (6, 5, 2)])
+def test_the_median_is_numpys(shape):
+    x = np.random.default_rng(0).integers(0, 5, shape).astype(float)
+    for axis in range(len(shape)):
+        assert np.array_equal(median(x, axis), np.median(x, axis))
+
+
+@pytest.mark.parametrize("shape", [(2,), (40, 2), (900,), (900, 3)])
+def test_the_band_pass_is_scipys_up_to_both_ends(shape):
+    x = 50 + np.random.default_rng(0).standard_normal(shape).cumsum(axis=0)
+    sections = signal.butter(2, (5, 40), "bandpass", fs=250, output="sos")
+    expected = signal.sosfiltfilt(sections, x, axis=0, padlen=min(100, len(x) - 1))
+    assert band_pass(x, 5, 40, 250) == pytest.approx(expected, abs=1e-9)

@@ -8,8 +8,8 @@ if TYPE_CHECKING:
     from scenarios.errors import InputError as InputError
     from scenarios.receiving.outcome import StreamState as StreamState
     from scenarios.receiving.receiver import Receiver as Receiver
+    from scenarios.recordings.formats.arrays import Recording as Recording
     from scenarios.recordings.preparation.acquire import Signal as Signal
-    from scenarios.recordings.recording import Recording as Recording
     from scenarios.results.result import Result as Result
     from scenarios.running import run as run
     from scenarios.running import stream as stream
@@ -30,7 +30,7 @@ _HOMES = {
     "DesignResult": "studies.design.find_design",
     "InputError": "errors",
     "Receiver": "receiving.receiver",
-    "Recording": "recordings.recording",
+    "Recording": "recordings.formats.arrays",
     "Result": "results.result",
     "Samples": "scoring.traces",
     "Scenario": "settings.scenario",

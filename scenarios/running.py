@@ -17,8 +17,8 @@ from scenarios.events import Event, Finished, WindowRecovered
 from scenarios.metrics.server import Timing
 from scenarios.one_thread import one_thread
 from scenarios.progress import Progress, no_progress
+from scenarios.recordings.formats.arrays import Recording, recording_source
 from scenarios.recordings.preparation.acquire import Signal
-from scenarios.recordings.recording import Recording, recording_source
 from scenarios.results.result import Result, assemble
 from scenarios.scoring.score import Scored, score_node, uncompressed_waveform
 from scenarios.settings.scenario import Scenario

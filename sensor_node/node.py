@@ -11,7 +11,7 @@ from channel.clock import SECOND, Steps
 from channel.links.base import Link
 from sensor_node.adc import Adc
 from sensor_node.energy.hardware import Processor
-from sensor_node.mode_timeline import ModeTimeline
+from sensor_node.mode_control import ModeTimeline
 from sensor_node.packet.bits import Integers
 from sensor_node.packet.codec import Codec, Operations
 from sensor_node.packet.frame import Mode

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from sensor_node.packet.agreed_modes import AgreedModes
 from sensor_node.packet.bits import Integers
 from sensor_node.packet.codec import Codec, Operations
+from sensor_node.packet.command import AgreedModes
 from sensor_node.packet.frame import Mode, Packet
 
 

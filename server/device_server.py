@@ -3,7 +3,7 @@
 import math
 
 from sensor_node.packet import fingerprint
-from sensor_node.packet.agreed_modes import AgreedModes
+from sensor_node.packet.command import AgreedModes
 from sensor_node.packet.fingerprint import Fingerprint
 from sensor_node.packet.frame import DamagedPacketError
 from server.monitor import Monitor, Step

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sensor_node.packet.agreed_modes import AgreedModes
 from sensor_node.packet.codec import Codec
+from sensor_node.packet.command import AgreedModes
 from sensor_node.packet.frame import COUNTER_RANGE, DamagedPacketError, Mode, Packet
 from server.arrays import Array
 

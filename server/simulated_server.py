@@ -7,7 +7,7 @@ from typing import Any
 
 import simpy
 
-from sensor_node.packet.agreed_modes import AgreedModes
+from sensor_node.packet.command import AgreedModes
 from server.monitor import Monitor, Step
 from server.stream_server import StreamServer
 

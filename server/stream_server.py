@@ -6,7 +6,7 @@ from array import array
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from sensor_node.packet.agreed_modes import AgreedModes
+from sensor_node.packet.command import AgreedModes
 from sensor_node.packet.frame import Mode
 from server.arrays import Array
 from server.monitor import Monitor, Step

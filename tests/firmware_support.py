@@ -14,11 +14,10 @@ import numpy as np
 import pytest
 
 from scenarios.cli.firmware import firmware
+from scenarios.firmware.design import exported_node
 from scenarios.firmware.emulation.device import TARGETS, Device, emulated
-from scenarios.firmware.emulation.image import STRICT
-from scenarios.firmware.emulation.tools import CHECK_TOOLS, missing_tools
-from scenarios.firmware.export.design import exported_node
-from scenarios.firmware.export.sources import sources_of
+from scenarios.firmware.emulation.toolchain import CHECK_TOOLS, STRICT, missing_tools
+from scenarios.firmware.export import sources_of
 
 EVERYWHERE = ("host", *TARGETS)
 SANITIZERS = ["-fsanitize=address,undefined", "-fno-sanitize-recover=all"]

@@ -143,7 +143,7 @@ def test_a_path_in_advice_is_quoted(wbansim):
 
 
 def test_no_printed_command_is_for_posix_shells_alone():
-    others = [path for path in SOURCES if path.name != "shell.py"]
+    others = [path for path in SOURCES if path.name != "keys.py"]
     assert not lines_with(r"shlex\.(join|quote)|wbansim run \{", others)
     assert not lines_with(r"(--[a-z-]+|pip install) '", MANUAL)
 

@@ -11,13 +11,13 @@ from scenarios.cli import options
 from scenarios.cli.sweep import resumable, trial_options
 from scenarios.cli.terminal import print_facts, print_json, print_table, progress_bar
 from scenarios.reports.labels import shown
-from scenarios.settings.shell import command_line
-from scenarios.studies.analysis.notes import notes_of
+from scenarios.settings.keys import command_line
 from scenarios.studies.analysis.statistics import FIRST_EMPTY, Row
+from scenarios.studies.analysis.verdict import notes_of
 from scenarios.studies.design import find_design
-from scenarios.studies.design.candidate import Status
 from scenarios.studies.design.find_design import BUDGET, DESIGN_FILES, START, DesignResult
-from scenarios.studies.planning.study import Study
+from scenarios.studies.design.judge import Status
+from scenarios.studies.study import Study
 
 _SHOWN_DESIGNS = 6
 

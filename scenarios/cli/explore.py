@@ -13,7 +13,7 @@ import typer
 from scenarios.cli import options
 from scenarios.errors import InputError
 from scenarios.recordings.formats.registry import open_source
-from scenarios.studies.planning.study import Study
+from scenarios.studies.study import Study
 from scenarios.studies.sweep import RESOLVED_FILE
 from scenarios.versions import versions
 

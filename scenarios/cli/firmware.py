@@ -9,11 +9,10 @@ import typer
 from scenarios.cli import options
 from scenarios.cli.terminal import print_facts, print_json, progress_bar
 from scenarios.files import staged
+from scenarios.firmware.design import exported_node
 from scenarios.firmware.emulation.check import Check, TargetCheck, check
-from scenarios.firmware.emulation.tools import require_tools
-from scenarios.firmware.export.design import exported_node
-from scenarios.firmware.export.readme import design_facts, readme
-from scenarios.firmware.export.sources import FIRMWARE_FILES, sources_of
+from scenarios.firmware.emulation.toolchain import require_tools
+from scenarios.firmware.export import FIRMWARE_FILES, design_facts, readme, sources_of
 from scenarios.receiving.node_file import node_file_names, save_description
 
 _VERDICTS = {

@@ -12,7 +12,7 @@ from scenarios.cli import options
 from scenarios.cli.terminal import print_facts, print_json, print_table, progress_bar
 from scenarios.errors import InputError
 from scenarios.files import staged
-from scenarios.settings.shell import command_line
+from scenarios.settings.keys import command_line
 from server import solver_names
 
 

@@ -25,9 +25,9 @@ from scenarios.studies.analysis.statistics import (
     summarize,
 )
 from scenarios.studies.analysis.verdict import verdict_text
-from scenarios.studies.planning.axes import check_fixed
-from scenarios.studies.planning.study import Study
-from scenarios.studies.sweep import executor, run_study
+from scenarios.studies.execution.executors import executor
+from scenarios.studies.study import Study, check_fixed
+from scenarios.studies.sweep import run_study
 
 _SHOWN_VARIANTS, _SHOWN_NOTES = 60, 8
 

@@ -4,8 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from scenarios.explorer.envelope import Array, Envelope
-from scenarios.explorer.feed import Feed
+from scenarios.explorer.feed import Array, Envelope, Feed
 
 Columns = dict[str, Array]
 _MARGIN = 0.3  # Of the view's width on each side, so that dragging shows no blank.

@@ -1,19 +1,22 @@
 """One tab of the browser: its requests, and what it shows in answer."""
 
+import json
 import threading
 import time
 from bisect import bisect_left, bisect_right
 from collections.abc import Callable
 from functools import partial
+from itertools import count
 from typing import Any
 
 import numpy as np
+from bokeh.core.properties import String
 from bokeh.document import Document
+from bokeh.model import DataModel
 
 from scenarios import InputError, Scenario
 from scenarios.explorer import texts
 from scenarios.explorer.background_run import BackgroundRun
-from scenarios.explorer.bridge import Bridge
 from scenarios.explorer.feed import Feed
 from scenarios.explorer.form import Form
 from scenarios.explorer.history import RunHistory
@@ -24,6 +27,32 @@ from scenarios.explorer.tradeoff import MEASURES, Tradeoff
 
 _BETWEEN_DRAWINGS_S = 0.5  # Drawing takes time from the run, so it is done no more often.
 _PIXELS = (100, 2000)
+
+
+class Mailbox(DataModel):
+    request: Any = String("")
+    reply: Any = String("")
+
+
+class Bridge:
+    """Messages between one tab's scripts and Python, as JSON over Bokeh's connection."""
+
+    def __init__(self, on_request: Callable[[dict[str, Any]], None]) -> None:
+        self.mailbox = Mailbox(name="mailbox")
+        self.mailbox.on_change("request", lambda attribute, old, new: on_request(json.loads(new)))
+        self._sent: dict[str, Any] = {}
+        self._numbers = count()
+
+    def send(self, **parts: Any) -> None:
+        # Bokeh passes on only changes, and the number makes each message one.
+        self.mailbox.reply = json.dumps({"number": next(self._numbers), "parts": parts})
+
+    def update(self, **parts: Any) -> None:
+        """Send those parts of the page that have changed."""
+        changed = {name: part for name, part in parts.items() if self._sent.get(name, ...) != part}
+        self._sent |= changed
+        if changed:
+            self.send(**changed)
 
 
 class Tab:

@@ -7,8 +7,7 @@ from bokeh import models
 from bokeh.models.annotations.geometry import Span
 
 from scenarios.explorer import plot_data
-from scenarios.explorer.envelope import Array
-from scenarios.explorer.feed import Feed
+from scenarios.explorer.feed import Array, Feed
 from scenarios.explorer.plot_data import Columns, Curves, Strips, View
 from scenarios.explorer.plot_style import (
     BLUE,

@@ -8,7 +8,7 @@ import numpy as np
 from bokeh import models
 
 from scenarios import Scenario
-from scenarios.explorer.envelope import Array
+from scenarios.explorer.feed import Array
 from scenarios.explorer.plot_style import (
     BLUE,
     GREEN,

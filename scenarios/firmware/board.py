@@ -10,9 +10,15 @@ from pathlib import Path
 
 from scenarios.errors import InputError
 from scenarios.firmware.emulation.cortex_m4 import CortexM4
-from scenarios.firmware.emulation.image import CompilerError, compile_units, zig
-from scenarios.firmware.emulation.tools import BOARD_TOOLS, QEMU, require_tools
-from scenarios.firmware.export.sources import FIRMWARE_FILES
+from scenarios.firmware.emulation.toolchain import (
+    BOARD_TOOLS,
+    QEMU,
+    CompilerError,
+    compile_units,
+    require_tools,
+    zig,
+)
+from scenarios.firmware.export import FIRMWARE_FILES
 from scenarios.receiving.node_file import NodeDescription
 from scenarios.receiving.sources import CHUNK_BYTES, ByteSource
 from scenarios.recordings.preparation.acquire import Signal

@@ -1,17 +1,17 @@
 """The sections of a result, and all that follows from their declarations."""
 
+import json
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, fields, is_dataclass, replace
 from typing import Any, get_args, get_origin, get_type_hints
 
-from scenarios.metrics.adult import AdultMetrics
-from scenarios.metrics.control import ControlMetrics
 from scenarios.metrics.declaration import Metric
-from scenarios.metrics.fetal import FetalMetrics
+from scenarios.metrics.heartbeat import AdultMetrics, FetalMetrics
 from scenarios.metrics.node import EncoderMetrics, EnergyMetrics, LinkMetrics, NodeMetrics
-from scenarios.metrics.server import LatencyMetrics, ServerMetrics, Timing
+from scenarios.metrics.server import ControlMetrics, LatencyMetrics, ServerMetrics, Timing
 from scenarios.metrics.signal import FidelityMetrics, RecordMetrics
+from scenarios.settings.keys import flattened
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -119,3 +119,39 @@ def combined(nodes: Sequence[Any]) -> Any:
         for name, entry in entries(type(first))
     }
     return replace(first, **values)
+
+
+class Metrics(dict[str, Any]):
+    """A dict whose entries can also be reached as attributes and by dotted keys."""
+
+    def __init__(self, entries: Mapping[str, Any]) -> None:
+        super().__init__({key: _wrapped(value) for key, value in entries.items()})
+
+    def __missing__(self, key: str) -> Any:
+        head, dot, rest = key.partition(".")
+        if not (dot and isinstance(self.get(head), dict)):
+            raise KeyError(key)
+        return self[head][rest]
+
+    def __getattr__(self, name: str) -> Any:
+        if name not in self:
+            raise AttributeError(f"there is no metric {name!r}; there are {', '.join(self)}")
+        return self[name]
+
+    def to_dict(self) -> dict[str, Any]:
+        """A copy made of plain dicts and lists."""
+        return dict(json.loads(self.to_json()))
+
+    def to_json(self) -> str:
+        return json.dumps(self, indent=2, allow_nan=False)
+
+
+def _wrapped(value: Any) -> Any:
+    if isinstance(value, list):
+        return [_wrapped(item) for item in value]
+    return Metrics(value) if isinstance(value, Mapping) else value
+
+
+def scalars(result: Mapping[str, Any]) -> dict[str, Any]:
+    """The single metrics by dotted key."""
+    return {key: value for key, value in flattened(result).items() if not isinstance(value, list)}

@@ -12,16 +12,15 @@ import tomli_w
 from pydantic import Field, ValidationError
 
 from scenarios.errors import InputError
-from scenarios.settings.messages import explained
 from scenarios.settings.paths import anchored, with_paths
 from scenarios.settings.scenario import Scenario, code_sources
 from scenarios.settings.sections import Section
-from scenarios.settings.toml_files import read_toml
+from scenarios.settings.toml_files import explained, read_toml
 from scenarios.simulation.building import parts
 from sensor_node.adc import Adc
 from sensor_node.energy.profile_files import PROFILE_KINDS
-from sensor_node.packet.agreed_modes import AgreedModes
 from sensor_node.packet.codec import Codec, StreamFormat
+from sensor_node.packet.command import AgreedModes
 from sensor_node.packet.fingerprint import Fingerprint
 from server.user_code import code_file
 

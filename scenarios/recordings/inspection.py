@@ -5,8 +5,12 @@ from math import isfinite
 
 from scenarios.errors import InputError
 from scenarios.recordings.formats.registry import open_source
-from scenarios.recordings.preparation.excerpt import Lead, excerpt_of
-from scenarios.recordings.preparation.lead_selection import choose_leads, left_out_channels
+from scenarios.recordings.preparation.excerpt import (
+    Lead,
+    choose_leads,
+    excerpt_of,
+    left_out_channels,
+)
 from scenarios.recordings.source import Source
 from scenarios.settings.sections import RecordSettings
 from server.arrays import Array

@@ -7,7 +7,6 @@ import numpy as np
 
 from scenarios.errors import InputError
 from scenarios.files import existing_file
-from scenarios.recordings.adult_marks import BEAT_SYMBOLS, AdultMarks
 from scenarios.recordings.columns import names
 from scenarios.recordings.columns.clocks import epoch_unit, unwrapped
 from scenarios.recordings.columns.names import DAY_S, SECONDS
@@ -17,7 +16,7 @@ from scenarios.recordings.formats.registry import TEXT_SUFFIXES, adult_marks_bes
 from scenarios.recordings.formats.signatures import is_text, true_suffix
 from scenarios.recordings.formats.text import read_table
 from scenarios.recordings.formats.wfdb_records import read_annotations
-from scenarios.recordings.source import Source
+from scenarios.recordings.source import BEAT_SYMBOLS, AdultMarks, Source
 from scenarios.settings.sections import RecordSettings
 from server.arrays import Array
 

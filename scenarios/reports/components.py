@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
-from scenarios.recordings.preparation.own_times import Clock
+from scenarios.recordings.preparation.times import Clock
 from scenarios.reports.pictures import BLUE, GREY, Picture, panels, time_axis
 from server.arrays import Array
 from server.ecg.ica import independent_components

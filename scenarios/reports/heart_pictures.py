@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from matplotlib.ticker import MultipleLocator
 
-from scenarios.metrics.reading import Metrics
+from scenarios.metrics.catalogue import Metrics
 from scenarios.reports.pictures import (
     BLUE,
     GREEN,

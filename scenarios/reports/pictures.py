@@ -14,8 +14,7 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
-from scenarios.recordings.preparation.gaps import Gaps
-from scenarios.recordings.preparation.own_times import Clock
+from scenarios.recordings.preparation.times import Clock, Gaps
 
 # Okabe and Ito's colours, which people with any common colour-vision deficiency can tell apart.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#777777")

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from scenarios.metrics.reading import Metrics, scalars
+from scenarios.metrics.catalogue import Metrics, scalars
 from scenarios.recordings.preparation.acquire import microvolts_in
 from scenarios.reports.adult_pictures import adult_pictures
 from scenarios.reports.components import components_picture, paired_components

@@ -1,7 +1,7 @@
 """A result in a few lines, for the terminal and the report."""
 
-from scenarios.metrics.reading import Metrics
-from scenarios.recordings.preparation.own_times import Clock
+from scenarios.metrics.catalogue import Metrics
+from scenarios.recordings.preparation.times import Clock
 from scenarios.settings.scenario import Scenario
 
 

@@ -10,8 +10,7 @@ from typing import Any
 from scenarios import limits
 from scenarios.errors import InputError, reading
 from scenarios.files import existing_file, open_text, staged
-from scenarios.metrics.catalogue import StreamMetrics, combined
-from scenarios.metrics.reading import Metrics
+from scenarios.metrics.catalogue import Metrics, StreamMetrics, combined
 from scenarios.metrics.server import Timing
 from scenarios.recordings.preparation.acquire import microvolts_in
 from scenarios.results.trace_files import NODE_FILES, load_traces, node_file, save_traces

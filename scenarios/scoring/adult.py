@@ -4,9 +4,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from scenarios.metrics.adult import AdultMetrics
-from scenarios.recordings.adult_marks import AdultMarks
+from scenarios.metrics.heartbeat import AdultMetrics
 from scenarios.recordings.preparation.acquire import Signal
+from scenarios.recordings.source import AdultMarks
 from scenarios.scoring.beats import matches, median_rate_bpm
 from scenarios.spool import Spool
 from server.arrays import Array

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from scenarios.recordings.preparation.gaps import NO_GAPS, Gaps
+from scenarios.recordings.preparation.times import NO_GAPS, Gaps
 from server.arrays import Array
 
 TOLERANCE_S = 0.05

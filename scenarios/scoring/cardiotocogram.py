@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.ndimage import median_filter
 
-from scenarios.recordings.preparation.gaps import NO_GAPS, Gaps
+from scenarios.recordings.preparation.times import NO_GAPS, Gaps
 from scenarios.scoring.beats import are_intervals
 from server.arrays import Array
 

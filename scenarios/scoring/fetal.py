@@ -5,7 +5,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from scenarios.metrics.fetal import FetalMetrics, Segment
+from scenarios.metrics.heartbeat import FetalMetrics, Segment
 from scenarios.recordings.preparation.acquire import Signal
 from scenarios.scoring.beats import EDGE_S, beat_scores, median_rate_bpm
 from scenarios.scoring.cardiotocogram import (

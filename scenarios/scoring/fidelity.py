@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from scenarios.metrics.control import Period
+from scenarios.metrics.server import Period
 from scenarios.metrics.signal import FidelityMetrics
 from scenarios.recordings.preparation.acquire import Signal
 from scenarios.spool import CHUNK, Spool

@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from channel.clock import SECOND
-from scenarios.metrics.adult import AdultMetrics
 from scenarios.metrics.catalogue import StreamMetrics
+from scenarios.metrics.heartbeat import AdultMetrics
 from scenarios.metrics.server import LatencyMetrics, ServerMetrics
 from scenarios.metrics.signal import Gap, RecordMetrics
 from scenarios.progress import Progress, no_progress
@@ -17,10 +17,10 @@ from scenarios.scoring.fetal import fetal_metrics, waveform_correlation
 from scenarios.scoring.fidelity import fidelity
 from scenarios.scoring.marks import scored_marks
 from scenarios.scoring.traces import Traces, WhereRecorded
+from scenarios.settings.idle import idle_settings
 from scenarios.settings.scenario import Scenario
 from scenarios.simulation.building.server_parts import Served, fetal_stream
 from scenarios.simulation.building.training import may_train, training_records
-from scenarios.simulation.idle_settings import idle_settings
 from scenarios.simulation.network import Transmission
 from scenarios.spool import Spool
 from server.adult_beats import adult_beats_s

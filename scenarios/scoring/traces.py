@@ -7,8 +7,7 @@ from typing import Protocol
 import numpy as np
 
 from scenarios.recordings.preparation.acquire import Signal
-from scenarios.recordings.preparation.gaps import NO_GAPS, Gaps
-from scenarios.recordings.preparation.own_times import Clock
+from scenarios.recordings.preparation.times import NO_GAPS, Clock, Gaps
 from scenarios.scoring.adult import AdultScore
 from scenarios.scoring.beats import beat_errors
 from server.arrays import Array

@@ -1,14 +1,16 @@
-"""Settings as dotted keys, such as `encoder.compression_ratio`."""
+"""Settings as dotted keys, such as `encoder.compression_ratio`, and as they are typed."""
 
 import copy
 import json
+import re
+import shlex
+import sys
 import tomllib
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from functools import partial
 from typing import Any
 
 from scenarios.errors import InputError
-from scenarios.settings.shell import on_windows
 
 _SINGLE = (type(None), float, int, str)
 """Nearly all values are of these types, and a study handles them by the million."""
@@ -88,3 +90,20 @@ def split_assignment(text: str, flag: str) -> tuple[str, str]:
     if not equals or not key.strip():
         raise InputError(f"{flag} {text!r} is not KEY=VALUE; write it like {flag} encoder.kind=raw")
     return key.strip(), value
+
+
+def on_windows() -> bool:
+    return sys.platform == "win32"
+
+
+def _quoted_for_windows(word: str) -> str:
+    """Double quotes are the only ones that cmd.exe and PowerShell share."""
+    if re.fullmatch(r"[\w=.:/\\+-]+", word, re.ASCII):
+        return word
+    # A program reads backslashes as they are, but as escapes where a quote follows.
+    doubled = re.sub(r'(\\+)(?="|\Z)', r"\1\1", word)
+    return '"' + doubled.replace('"', '""') + '"'
+
+
+def command_line(words: Iterable[object]) -> str:
+    return " ".join(map(_quoted_for_windows if on_windows() else shlex.quote, map(str, words)))

@@ -10,11 +10,9 @@ from pydantic import Field, ValidationError
 from scenarios import limits
 from scenarios.errors import InputError
 from scenarios.settings import sections
-from scenarios.settings.keys import flattened, merged, typed_value
-from scenarios.settings.messages import explained
+from scenarios.settings.keys import command_line, flattened, merged, typed_value
 from scenarios.settings.paths import anchored
-from scenarios.settings.shell import command_line
-from scenarios.settings.toml_files import BUILT_IN, built_in, locate, read_toml
+from scenarios.settings.toml_files import BUILT_IN, built_in, explained, locate, read_toml
 from sensor_node.packet.codec import kept_values
 from server.recovery.registry import solver_sources
 from server.user_code import names_code, source_files

@@ -15,18 +15,17 @@ from channel.clock import SECOND, Steps
 from channel.medium import Medium
 from scenarios.errors import InputError
 from scenarios.metrics.catalogue import SenderMetrics
-from scenarios.metrics.control import ControlMetrics
+from scenarios.metrics.server import ControlMetrics
 from scenarios.progress import Progress, no_progress
 from scenarios.recordings.formats.registry import open_source
 from scenarios.recordings.preparation.acquire import Signal, acquire
 from scenarios.recordings.source import Source
 from scenarios.settings.scenario import Scenario
-from scenarios.simulation.accounting.control_metrics import control_metrics
-from scenarios.simulation.accounting.node_metrics import node_metrics
 from scenarios.simulation.building import parts
 from scenarios.simulation.building.control_parts import make_mode_timeline
 from scenarios.simulation.building.input_files import load_equipment
-from scenarios.simulation.building.node_parts import make_adc, make_link
+from scenarios.simulation.building.parts import make_adc, make_link
+from scenarios.simulation.node_metrics import control_metrics, node_metrics
 from scenarios.spool import ArrivalLog
 from scenarios.synthetic import synthetic_source
 from sensor_node.adc import Adc

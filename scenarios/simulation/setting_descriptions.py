@@ -7,10 +7,10 @@ from typing import Annotated, Any, Literal, Union, get_args, get_origin
 
 from pydantic.fields import FieldInfo
 
+from scenarios.settings.idle import idle_keys
 from scenarios.settings.reference import sections_of
 from scenarios.settings.scenario import Scenario
 from scenarios.settings.sections.base import Among
-from scenarios.simulation.idle_settings import idle_keys
 from sensor_node.energy.profile_files import PROFILE_KINDS, built_in_profiles
 from server.control.registry import NO_POLICY, POLICIES
 from server.recovery.registry import SOLVERS

@@ -10,9 +10,9 @@ from scenarios.reports.page import Part, render
 from scenarios.reports.pictures import styled
 from scenarios.settings.scenario import Scenario
 from scenarios.simulation.network import load_signals, simulate_network
+from scenarios.studies.analysis.report import bars_picture
 from scenarios.studies.analysis.statistics import Row
 from scenarios.studies.execution.worker import outcome_of
-from scenarios.studies.reporting.pictures import bars_picture
 
 _COMPARED = ("fidelity.nmse", "fidelity.prd", "fetal.f1", "timing.decode_s")
 COMPARE_FILES = ("compare.csv", "report.html", "scenario.toml", "bars.svg", "bars.pdf")

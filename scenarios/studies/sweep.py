@@ -1,8 +1,7 @@
 """Running a study, and going on with one that was stopped."""
 
 import os
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from functools import partial
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -13,57 +12,26 @@ from scenarios.errors import InputError
 from scenarios.files import existing_file, write_csv
 from scenarios.progress import Progress, no_progress
 from scenarios.settings.scenario import Scenario
-from scenarios.studies.analysis.notes import study_notes
-from scenarios.studies.analysis.statistics import Row, grouped, summarize
-from scenarios.studies.analysis.verdict import differences
-from scenarios.studies.execution.cluster import on_cluster
-from scenarios.studies.execution.local import on_this_machine
+from scenarios.studies.analysis.statistics import Row, summarize
+from scenarios.studies.analysis.verdict import differences, study_notes
+from scenarios.studies.execution.executors import (
+    Executor,
+    executor,
+    run_all,
+)
 from scenarios.studies.execution.store import (
     STORE_FILE,
-    Store,
     refuse_others,
     stored_rows,
     working_store,
 )
-from scenarios.studies.execution.worker import Outcome, failure
-from scenarios.studies.planning.plan import Run, plan, records_of
-from scenarios.studies.planning.study import Study, cell
+from scenarios.studies.plan import plan, records_of
+from scenarios.studies.study import Study, cell
 
 AnyPath: TypeAlias = str | os.PathLike[str]
-Executor = Callable[[Sequence[Sequence[Run]]], Iterator[tuple[str, Outcome]]]
 Cells = tuple[Any, ...]
 RESOLVED_FILE = "study-resolved.toml"
 _TABLES = ("results.csv", "summary.csv", "differences.csv", RESOLVED_FILE)
-
-
-def executor(jobs: int = -1, scheduler: str | None = None) -> Executor:
-    if jobs == 0:
-        raise InputError("jobs is 0; give the number of workers, or -1 for all cores")
-    if scheduler:
-        return partial(on_cluster, address=scheduler)
-    return partial(on_this_machine, jobs=jobs)
-
-
-def run_all(
-    runs: Sequence[Run], store: Store, execute: Executor, progress: Progress = no_progress
-) -> list[Row]:
-    """The rows of `runs`, doing only those that the store does not hold yet."""
-    store.set_plan([(run.key, run.columns) for run in runs])
-    distinct = {run.key: run for run in runs}
-    missing = []
-    for key, run in distinct.items():
-        if run.refusal:
-            store.save(key, failure(run.refusal))
-        elif not store.has_succeeded(key):
-            missing.append(run)
-    groups, done = grouped(missing, lambda run: run.network_key), len(distinct) - len(missing)
-    progress("Running", done, len(distinct))
-    for key, outcome in execute(list(groups.values())) if groups else ():
-        # A run without a server takes less time than a write to the disk.
-        store.save(key, outcome, at_once=not distinct[key].sender_only or done % 100 == 0)
-        done += 1
-        progress("Running", done, len(distinct))
-    return store.rows()
 
 
 def run_study(
@@ -86,7 +54,7 @@ def run_study(
             (scratch / RESOLVED_FILE).write_text(settings, encoding="utf-8")
             if report:
                 # Here, or `wbansim sweep --help` would wait for matplotlib.
-                from scenarios.studies.reporting.report import write_study_report
+                from scenarios.studies.analysis.report import write_study_report
 
                 write_study_report(scratch, study, rows, notes)
     return rows, notes

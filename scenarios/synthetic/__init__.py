@@ -8,15 +8,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from scenarios.recordings.adult_marks import AdultMarks
-from scenarios.recordings.source import Channel, Source
+from scenarios.recordings.source import AdultMarks, Channel, Source
 from scenarios.settings.sections import SyntheticSettings
-from scenarios.settings.sections.synthetic import RATE_HZ
-from scenarios.synthetic.contractions import contractions_of
+from scenarios.settings.sections.signal import RATE_HZ
 from scenarios.synthetic.files import RateTrace, RecordedNoise, read_rate_trace
 from scenarios.synthetic.heart import FETUS, MOTHER, VENTRICULAR, Heart, Movements
 from scenarios.synthetic.noise import Noise, Tremor
 from scenarios.synthetic.rhythm import (
+    contractions_of,
     disturbed,
     fetal_rhythm,
     maternal_rhythm,

@@ -14,7 +14,7 @@ from scenarios.recordings.formats.registry import open_source
 from scenarios.recordings.preparation.acquire import acquire
 from scenarios.recordings.source import Source
 from scenarios.settings.sections import RecordSettings, SyntheticSettings
-from scenarios.settings.sections.synthetic import FETAL_BPM, RATE_HZ
+from scenarios.settings.sections.signal import FETAL_BPM, RATE_HZ
 from scenarios.spool import CHUNK
 from server.arrays import Array
 

@@ -4,8 +4,8 @@ import numpy as np
 from scipy.signal import firwin2, oaconvolve
 
 from scenarios.settings.sections import SyntheticSettings
-from scenarios.settings.sections.synthetic import RATE_HZ
-from scenarios.synthetic.contractions import Contractions
+from scenarios.settings.sections.signal import RATE_HZ
+from scenarios.synthetic.rhythm import Contractions
 from server.arrays import Array
 
 _BLOCK_S, _BURST_S = 8, 2

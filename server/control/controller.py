@@ -5,8 +5,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from sensor_node.packet.agreed_modes import AgreedModes
-from sensor_node.packet.command import CommandPacket
+from sensor_node.packet.command import AgreedModes, CommandPacket
 from sensor_node.packet.frame import Mode
 from server.control.policy import Choices, Command, Observation, Policy
 

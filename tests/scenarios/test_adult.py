@@ -10,7 +10,7 @@ from support import signal_of, synthetic
 from wfdb.processing import compare_annotations
 
 from scenarios import InputError, Recording, Result, Scenario, run
-from scenarios.recordings.adult_marks import AdultMarks
+from scenarios.recordings.source import AdultMarks
 from scenarios.reports.summary import adult_facts
 from scenarios.scoring.adult import beat_errors, compare_beats
 from scenarios.spool import Spool

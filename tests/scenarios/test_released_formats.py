@@ -16,7 +16,7 @@ from support import quick, read_csv
 from scenarios import InputError, Result, Scenario, load_sweep, run, scenario_of_row, sweep
 from scenarios.settings.keys import flattened
 from scenarios.simulation.building.input_files import load_equipment
-from scenarios.studies.analysis.notes import study_notes
+from scenarios.studies.analysis.verdict import study_notes
 from scenarios.versions import versions
 from sensor_node.energy.profile_files import built_in_profiles
 from sensor_node.packet.codec import TOTALS

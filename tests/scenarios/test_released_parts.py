@@ -7,7 +7,7 @@ from channel.clock import MILLISECOND
 from channel.links import LINKS
 from channel.links.base import Link
 from channel.links.ieee802154 import OQpsk
-from scenarios.simulation.idle_settings import idle_keys
+from scenarios.settings.idle import idle_keys
 from sensor_node.encoders import ENCODERS
 
 

@@ -2,9 +2,8 @@ import pytest
 
 from sensor_node.encoders import ENCODERS
 from sensor_node.mode_control import ModeControl
-from sensor_node.packet.agreed_modes import AgreedModes
 from sensor_node.packet.codec import StreamFormat
-from sensor_node.packet.command import CommandPacket
+from sensor_node.packet.command import AgreedModes, CommandPacket
 from sensor_node.packet.frame import Mode
 
 SAFE = Mode((0, 1, 2), 0, 0)

@@ -3,11 +3,10 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
-from scenarios.firmware.emulation.counting import Event, count, simulate, tour_of_modes
-from scenarios.firmware.emulation.device import TARGETS
-from scenarios.firmware.emulation.image import TooLargeError
-from scenarios.firmware.export.design import Design
-from scenarios.firmware.export.sources import Sources
+from scenarios.firmware.design import Design
+from scenarios.firmware.emulation.device import TARGETS, Event, count, simulate, tour_of_modes
+from scenarios.firmware.emulation.toolchain import TooLargeError
+from scenarios.firmware.export import Sources
 from scenarios.progress import Progress, no_progress
 from sensor_node.energy.costs import load_core, table_bytes
 from sensor_node.packet.bits import Integers

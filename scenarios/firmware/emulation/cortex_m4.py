@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from scenarios.firmware.emulation.emulator import Emulator
-from scenarios.firmware.emulation.image import Image
+from scenarios.firmware.emulation.toolchain import Image
 
 _PAGE = 4096
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import ClassVar, Self
 
-from scenarios.firmware.emulation.image import STACK_BYTES, Image, compile_units, link
+from scenarios.firmware.emulation.toolchain import STACK_BYTES, Image, compile_units, link
 
 _PAINT = b"\xa5"
 _NUMBER_BYTES = 4

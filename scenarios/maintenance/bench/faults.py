@@ -8,9 +8,9 @@ from scenarios import events
 from scenarios.errors import InputError
 from scenarios.maintenance.bench.beats.grafting import grafted
 from scenarios.progress import Progress
+from scenarios.recordings.formats.arrays import Recording
+from scenarios.recordings.formats.registry import find_records
 from scenarios.recordings.preparation.acquire import Signal
-from scenarios.recordings.record_lists import find_records
-from scenarios.recordings.recording import Recording
 from scenarios.running import stream
 from scenarios.scoring.beats import matches
 from scenarios.settings.scenario import Scenario

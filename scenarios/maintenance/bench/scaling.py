@@ -10,10 +10,11 @@ from scenarios.progress import Progress
 from scenarios.settings.scenario import Scenario
 from scenarios.simulation.network import load_signals, simulate_network
 from scenarios.studies.analysis.statistics import Row
+from scenarios.studies.execution.executors import Executor, executor
 from scenarios.studies.execution.worker import Outcome, network_or_failure, outcome_of
-from scenarios.studies.planning.plan import Run
-from scenarios.studies.planning.study import Study
-from scenarios.studies.sweep import Executor, executor, run_study
+from scenarios.studies.plan import Run
+from scenarios.studies.study import Study
+from scenarios.studies.sweep import run_study
 
 
 def network_bench(progress: Progress) -> list[Row]:

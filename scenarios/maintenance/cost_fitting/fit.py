@@ -15,12 +15,10 @@ import numpy as np
 import typer
 from numpy.typing import NDArray
 
-from scenarios.firmware.emulation.counting import Count, count, simulate
-from scenarios.firmware.emulation.device import TARGETS, Device, emulated
-from scenarios.firmware.emulation.image import TooLargeError
-from scenarios.firmware.emulation.tools import require_tools
-from scenarios.firmware.export.design import Design
-from scenarios.firmware.export.sources import sources_of
+from scenarios.firmware.design import Design
+from scenarios.firmware.emulation.device import TARGETS, Count, Device, count, emulated, simulate
+from scenarios.firmware.emulation.toolchain import TooLargeError, require_tools
+from scenarios.firmware.export import sources_of
 from scenarios.maintenance.cost_fitting.random_designs import (
     FITTED_QUANTISER,
     KINDS,

@@ -7,14 +7,13 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from scenarios.firmware.emulation.counting import Event
-from scenarios.firmware.export.design import Commands, Design
+from scenarios.firmware.design import Commands, Design
+from scenarios.firmware.emulation.device import Event
 from sensor_node.encoders import ENCODERS
 from sensor_node.encoders.decimate import Decimate
 from sensor_node.matrix import sparse_binary_matrix
-from sensor_node.packet.agreed_modes import AgreedModes
 from sensor_node.packet.codec import Codec, StreamFormat, kept_values
-from sensor_node.packet.command import CommandPacket
+from sensor_node.packet.command import AgreedModes, CommandPacket
 from sensor_node.packet.frame import Mode
 
 Choice = TypeVar("Choice")

@@ -2,21 +2,22 @@
 
 import re
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 from textwrap import shorten
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from scenarios import limits
-from scenarios.errors import InputError, reading, suggestion
+from scenarios.errors import InputError, blaming, reading, suggestion
 from scenarios.recordings.columns import names
 from scenarios.recordings.columns.metadata import Metadata, Pair, metadata_of
 from scenarios.recordings.columns.table import JUDGED_ROWS, Column, Table
 from scenarios.recordings.columns.value_patterns import counts, is_axis
 from scenarios.recordings.formats.variables import Variables, load_variables, short_name
-from scenarios.recordings.source import Channel, Source
+from scenarios.recordings.source import AdultMarks, Channel, Source
 from scenarios.recordings.table_to_recording import table_source
 from scenarios.recordings.vendors import matlab_exports
 from server.arrays import Array
@@ -214,4 +215,35 @@ def open_arrays(path: Path, variable: str | None, given_hz: float | None = None)
             f"Not read: {shorten(', '.join(unread), 200)}; record.variable chooses."
         )
     source.notes += [f"Not read, as a Python object: {name}." for name in variables.pickled]
+    return source
+
+
+@dataclass(frozen=True)
+class Recording:
+    """Samples to hand to `run`: (samples, leads), with NaN where one is missing.
+
+    `fetal_beats_s` and `adult_beats_s` are reference marks, in seconds from the first sample.
+    """
+
+    signal: ArrayLike
+    sample_rate_hz: float | None = None
+    unit: str | None = None
+    fetal_beats_s: ArrayLike | None = None
+    lead_names: Sequence[str] | None = None
+    name: str = "array"
+    adult_beats_s: ArrayLike | None = None
+
+
+def recording_source(recording: Recording) -> Source:
+    with blaming("the recording"):
+        lead_names = [] if recording.lead_names is None else list(recording.lead_names)
+        stated = Metadata(
+            recording.sample_rate_hz, lead_names, [recording.unit] if recording.unit else []
+        )
+        source = array_source(np.asarray(recording.signal), recording.name, stated)
+        if recording.fetal_beats_s is not None:
+            source.fetal_beats_s = np.unique(np.asarray(recording.fetal_beats_s, float))
+        if recording.adult_beats_s is not None:
+            times_s = np.unique(np.asarray(recording.adult_beats_s, float))
+            source.adult_marks = AdultMarks(times_s, np.zeros(len(times_s), bool))
     return source

@@ -7,12 +7,10 @@ from functools import partial
 import numpy as np
 
 from scenarios.errors import InputError
-from scenarios.recordings.adult_marks import AdultMarks
 from scenarios.recordings.preparation.excerpt import excerpt_of
-from scenarios.recordings.preparation.gaps import NO_GAPS, Gaps
-from scenarios.recordings.preparation.own_times import Clock
 from scenarios.recordings.preparation.resampling import Resampler
-from scenarios.recordings.source import MICROVOLTS, Source
+from scenarios.recordings.preparation.times import NO_GAPS, Clock, Gaps
+from scenarios.recordings.source import MICROVOLTS, AdultMarks, Source
 from scenarios.settings.sections import RecordSettings
 from scenarios.spool import CHUNK, Spool
 from server.arrays import Array

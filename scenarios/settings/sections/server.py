@@ -1,19 +1,22 @@
-"""The settings under `[server]`."""
+"""The settings under `[server]` and `[control]`."""
 
 from typing import Annotated, Any
 
-from pydantic import AfterValidator, Field
+from pydantic import AfterValidator, BeforeValidator, Field
 
 from scenarios.settings.sections.base import Section, Text, among, listed, setting
+from sensor_node.packet.frame import MOST_RATIOS
+from server.control.registry import NO_POLICY, POLICIES
+from server.control.registry import check_name as check_policy_name
 from server.extraction.registry import EXTRACTIONS
 from server.recovery.basis import BASES
-from server.recovery.registry import check_name
+from server.recovery.registry import check_name as check_solver_name
 
 
 class ServerSettings(Section):
     """Recovery, extraction and the server's capacity."""
 
-    recovery: Annotated[str, AfterValidator(check_name)] = setting(
+    recovery: Annotated[str, AfterValidator(check_solver_name)] = setting(
         "bsbl-fm0", "For `cs`: a name from `wbansim list`, `module:Name` or `file.py:Name`."
     )
     recovery_options: dict[str, Any] = Field(
@@ -61,3 +64,39 @@ class ServerSettings(Section):
     @property
     def training_names(self) -> list[str]:
         return [self.training] if isinstance(self.training, str) else self.training or []
+
+
+def _as_list(value: Any) -> Any:
+    if isinstance(value, str):
+        return value.split(",")
+    return [value] if isinstance(value, int | float) else value
+
+
+Percent = Annotated[float, Field(ge=1, lt=100)]
+
+
+class ControlSettings(Section):
+    """How the server steers the node."""
+
+    policy: Annotated[str, AfterValidator(check_policy_name)] = setting(
+        NO_POLICY, f"{listed([NO_POLICY, *POLICIES])}, `module:Name` or `file.py:Name`."
+    )
+    options: dict[str, Any] = Field(
+        default_factory=dict, description="Options of that policy, such as `margin_db`."
+    )
+    ratios: Annotated[list[Percent], BeforeValidator(_as_list)] = setting(
+        [60.0, 70.0],
+        "The further compression ratios that a policy may command, in percent. Only those above "
+        "the encoder's own count.",
+        max_length=MOST_RATIOS - 1,
+    )
+    silence_s: float = setting(
+        20.0,
+        "A node that hears no command for this long returns to the scenario's own settings.",
+        gt=0,
+        le=3600,
+    )
+
+    @property
+    def closes_loop(self) -> bool:
+        return self.policy != NO_POLICY

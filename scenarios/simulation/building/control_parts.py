@@ -11,14 +11,13 @@ from scenarios.errors import InputError, blaming
 from scenarios.settings.scenario import Scenario
 from scenarios.simulation.building import parts
 from scenarios.simulation.building.input_files import load_equipment
-from scenarios.simulation.building.node_parts import unconnected_link
+from scenarios.simulation.building.parts import unconnected_link
 from scenarios.spool import Spool
 from sensor_node.energy.equipment import Equipment
 from sensor_node.energy.ledger import sampling_mw
-from sensor_node.mode_control import ModeControl
-from sensor_node.mode_timeline import ModeTimeline
-from sensor_node.packet.agreed_modes import AgreedModes
+from sensor_node.mode_control import ModeControl, ModeTimeline
 from sensor_node.packet.codec import Codec, StreamFormat
+from sensor_node.packet.command import AgreedModes
 from server.control.controller import Controller, ImpossibleCommandError, command_of
 from server.control.policy import Choices, Observation
 from server.control.registry import make_policy

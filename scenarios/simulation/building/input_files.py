@@ -12,10 +12,9 @@ from channel.links import LINKS
 from scenarios.errors import InputError, blaming
 from scenarios.files import existing_file
 from scenarios.recordings.formats.variables import load_variables
-from scenarios.settings.messages import explained
 from scenarios.settings.scenario import Scenario
-from scenarios.settings.toml_files import locate, read_toml
-from scenarios.simulation.accounting.feasibility import obstacles
+from scenarios.settings.toml_files import explained, locate, read_toml
+from scenarios.simulation.feasibility import obstacles
 from sensor_node.energy.equipment import Equipment
 from sensor_node.energy.hardware import (
     Battery,

@@ -1,4 +1,4 @@
-"""The parts of a simulation, built from settings."""
+"""Encoder, ADC, link, channel and decoder, built from the settings."""
 
 import zlib
 from collections.abc import Callable
@@ -6,20 +6,29 @@ from functools import partial
 from typing import Any, TypeVar
 
 import numpy as np
+import simpy
 
 from channel.clock import SECOND
+from channel.hub import HUBS
+from channel.links import LINKS
+from channel.links.base import Link, Port
+from channel.medium import Medium
 from channel.models import MODELS
 from channel.models.base import Path
 from scenarios.errors import InputError, blaming
 from scenarios.recordings.channel_logs import load_trace
+from scenarios.recordings.preparation.acquire import Signal
+from scenarios.recordings.source import MICROVOLTS
 from scenarios.settings.scenario import Scenario
 from scenarios.settings.sections import Section
 from scenarios.simulation.building.input_files import load_equipment, load_matrix
 from scenarios.simulation.building.training import trained
+from sensor_node.adc import Adc
 from sensor_node.encoders import ENCODERS
+from sensor_node.energy.equipment import Equipment
 from sensor_node.matrix import run_matrix, sparse_binary_matrix
-from sensor_node.packet.agreed_modes import AgreedModes
 from sensor_node.packet.codec import Codec, StreamFormat, kept_values
+from sensor_node.packet.command import AgreedModes
 from sensor_node.packet.frame import OVERHEAD_BYTES, mode_bytes
 from server.arrays import Array
 from server.decoder import Decoder, SensingDecoder
@@ -146,3 +155,57 @@ def make_segments(scenario: Scenario, samples: int | None) -> Segments:
     context = int(server.context_s * rate_hz)
     update = None if server.update_s is None else round(server.update_s * rate_hz)
     return Segments(samples, scenario.encoder.window, context, rate_hz, update)
+
+
+def make_adc(scenario: Scenario, signal: Signal) -> Adc:
+    """With `adc_range_uv` and the centre `first-sample`, no code depends on a later sample."""
+    node = scenario.node
+    centre = signal.mean
+    if node.adc_centre == "first-sample":
+        # A lead that starts with a gap is centred on zero: the mean that fills it lies ahead.
+        centre = np.nan_to_num(signal.samples.read(0, 1)[0])
+    if node.adc_range_uv is None:
+        return Adc.spanning(node.adc_bits, centre, signal.half_range + np.abs(centre - signal.mean))
+    if not all(unit in MICROVOLTS for unit in signal.units):
+        raise InputError(
+            f"node.adc_range_uv is set, but {signal.name} states no unit; set record.unit"
+        )
+    return Adc.spanning(node.adc_bits, centre, np.full_like(centre, node.adc_range_uv))
+
+
+def make_link(
+    scenario: Scenario,
+    equipment: Equipment,
+    *,
+    index: int,
+    count: int,
+    env: simpy.Environment,
+    medium: Medium,
+    deliver: Callable[[int, bytes], None],
+    start_ns: int,
+) -> Link:
+    kind, channel = LINKS[scenario.radio.link], scenario.channel
+    port = Port(
+        env=env,
+        medium=medium,
+        path=make_path(scenario, index),
+        deliver=deliver,
+        rng=stream(scenario.seed, "link", index),
+        transceiver=equipment.hardware.radio.transceiver(kind.standard, equipment.tx_power_dbm),
+        index=index,
+        nodes=count,
+        max_retries=channel.max_retries,
+        ack_loss_rate=channel.ack_loss_rate,
+        corruption_rate=channel.corruption_rate,
+        command_loss_rate=channel.command_loss_rate,
+        start_ns=start_ns,
+        hub=HUBS[scenario.radio.hub],
+    )
+    return build(kind, port, scenario.radio)
+
+
+def unconnected_link(scenario: Scenario) -> Link:
+    """One that is never run, and only asked about its frames."""
+    rng = np.random.default_rng(0)
+    port = Port(simpy.Environment(), Medium(), Path(rng), lambda time_ns, data: None, rng)
+    return build(LINKS[scenario.radio.link], port, scenario.radio)

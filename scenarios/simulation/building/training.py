@@ -12,10 +12,9 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from scenarios import limits
 from scenarios.errors import InputError
-from scenarios.recordings.formats.registry import open_source
+from scenarios.recordings.formats.registry import find_records, open_source
 from scenarios.recordings.overlap import overlap
 from scenarios.recordings.preparation.acquire import Signal, acquire
-from scenarios.recordings.record_lists import find_records
 from scenarios.recordings.source import Source
 from scenarios.settings.paths import SYNTHETIC
 from scenarios.settings.scenario import Scenario

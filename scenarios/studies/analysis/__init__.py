@@ -1,1 +1,1 @@
-"""What a study's rows show: means, intervals, requirements and the verdict."""
+"""What a study's rows show: means and intervals, the verdict, and the report."""

@@ -14,18 +14,17 @@ from scenarios.files import check_free, staged, write_csv
 from scenarios.progress import Progress, no_progress
 from scenarios.reports.labels import shown
 from scenarios.settings.scenario import Scenario
-from scenarios.studies.analysis.requirements import Requirement
 from scenarios.studies.analysis.statistics import Row, Variant
 from scenarios.studies.analysis.verdict import failure_of
-from scenarios.studies.design.candidate import CandidateDesign, Status
-from scenarios.studies.design.judge import Judge
+from scenarios.studies.design.judge import CandidateDesign, Judge, Status
+from scenarios.studies.design.requirements import Requirement
 from scenarios.studies.design.search import DesignSearch
 from scenarios.studies.design.space import Space
+from scenarios.studies.execution.executors import executor, run_all
 from scenarios.studies.execution.store import working_store
-from scenarios.studies.planning.axes import check_fixed
-from scenarios.studies.planning.plan import Run, records_of, seed_list, trials_of, with_first_record
-from scenarios.studies.planning.study import Study
-from scenarios.studies.sweep import AnyPath, executor, run_all
+from scenarios.studies.plan import Run, records_of, seed_list, trials_of, with_first_record
+from scenarios.studies.study import Study, check_fixed
+from scenarios.studies.sweep import AnyPath
 
 DESIGN_FILES = ("design.toml", "candidates.csv")
 START, SEEDS, BUDGET = "walking", 2, 1000

@@ -12,9 +12,8 @@ from itertools import islice
 import numpy as np
 
 from scenarios.errors import InputError
-from scenarios.studies.design.candidate import CandidateDesign, Status
-from scenarios.studies.design.judge import OF_THE_SIGNAL, Judge
-from scenarios.studies.planning.plan import Trial
+from scenarios.studies.design.judge import OF_THE_SIGNAL, CandidateDesign, Judge, Status
+from scenarios.studies.plan import Trial
 
 _BATCH = 4
 _IDEAL = {"channel.model": "ideal"}

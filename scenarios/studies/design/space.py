@@ -10,15 +10,14 @@ from channel.links import LINKS
 from channel.links.bluetooth_le import BluetoothLe1M
 from scenarios.errors import InputError
 from scenarios.recordings.source import MICROVOLTS
+from scenarios.settings.idle import effective_settings, idle_keys, setting_of
 from scenarios.settings.keys import flattened
 from scenarios.settings.scenario import Scenario
 from scenarios.simulation.building.input_files import load_equipment, load_profile
-from scenarios.simulation.idle_settings import effective_settings, idle_keys, setting_of
 from scenarios.simulation.network import load_signals
-from scenarios.studies.analysis.requirements import Requirement
-from scenarios.studies.design.candidate import OF_THE_LINK, CandidateDesign, Choice
-from scenarios.studies.planning.axes import idle_axis
-from scenarios.studies.planning.study import Study
+from scenarios.studies.design.judge import OF_THE_LINK, CandidateDesign, Choice
+from scenarios.studies.design.requirements import Requirement
+from scenarios.studies.study import Study, idle_axis
 from sensor_node.energy.hardware import FrontEnd, RadioChip
 from sensor_node.energy.profile_files import built_in_profiles
 from server.segments import WARM_UP_S

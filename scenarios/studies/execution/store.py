@@ -11,7 +11,7 @@ from typing import Any
 
 from scenarios.errors import InputError
 from scenarios.files import check_free, existing_file, locked, staged
-from scenarios.studies.planning.fingerprints import file_digest
+from scenarios.studies.plan import file_digest
 from scenarios.versions import versions
 
 FORMAT_VERSION = 1

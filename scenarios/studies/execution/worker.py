@@ -12,8 +12,7 @@ from filelock import FileLock
 
 from channel.clock import SECOND
 from scenarios.errors import explanation
-from scenarios.metrics.catalogue import combined
-from scenarios.metrics.reading import scalars
+from scenarios.metrics.catalogue import combined, scalars
 from scenarios.one_thread import one_thread
 from scenarios.recordings.preparation.acquire import Signal
 from scenarios.results.result import Result
@@ -25,10 +24,9 @@ from scenarios.simulation.building.parts import window_ns
 from scenarios.simulation.building.training import remembering
 from scenarios.simulation.network import Network, load_signals, simulate_network
 from scenarios.spool import Spool
-from scenarios.studies.analysis.notes import SEPARATOR
 from scenarios.studies.analysis.statistics import REFERENCE
-from scenarios.studies.planning.fingerprints import digest
-from scenarios.studies.planning.plan import Run
+from scenarios.studies.analysis.verdict import SEPARATOR
+from scenarios.studies.plan import Run, digest
 from scenarios.versions import versions
 from sensor_node.packet.frame import DamagedPacketError, Packet
 

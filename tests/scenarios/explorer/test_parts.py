@@ -10,8 +10,7 @@ import pytest
 from support import ROOT, quick
 
 from scenarios import Scenario, run
-from scenarios.explorer.envelope import Envelope
-from scenarios.explorer.feed import Feed
+from scenarios.explorer.feed import Envelope, Feed
 from scenarios.explorer.form import Form
 from scenarios.explorer.history import RunHistory
 from scenarios.explorer.opening import Opening, saved_design, saved_run, saved_study

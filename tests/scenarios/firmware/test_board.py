@@ -5,7 +5,7 @@ from firmware_support import export, need_emulators
 from support import quick
 
 from scenarios import Result, Scenario
-from scenarios.firmware.emulation.tools import BOARD_TOOLS
+from scenarios.firmware.emulation.toolchain import BOARD_TOOLS
 
 
 def test_the_board_obeys_the_closed_loop_on_a_real_recording(wbansim, data):

@@ -10,12 +10,12 @@ from firmware_support import need_compiler, need_emulators
 from support import QUICK_FLAGS, quick
 
 from scenarios import run
-from scenarios.firmware.emulation import tools
-from scenarios.firmware.emulation.counting import simulate
-from scenarios.firmware.emulation.image import STRICT
-from scenarios.firmware.export.design import exported_node
-from scenarios.firmware.export.sources import LIBRARY
-from sensor_node.encoders.quantiser import Quantiser
+from scenarios.firmware.design import exported_node
+from scenarios.firmware.emulation import toolchain
+from scenarios.firmware.emulation.device import simulate
+from scenarios.firmware.emulation.toolchain import STRICT
+from scenarios.firmware.export import LIBRARY
+from sensor_node.encoders.cs import Quantiser
 
 
 def checked(wbansim, *arguments):
@@ -79,7 +79,7 @@ def test_a_node_that_does_not_exist_is_refused(wbansim):
 
 def test_a_missing_tool_is_named_with_its_command(wbansim, monkeypatch):
     monkeypatch.setenv("PATH", "")
-    monkeypatch.setattr(tools, "find_spec", lambda name: None)
+    monkeypatch.setattr(toolchain, "find_spec", lambda name: None)
     outcome = wbansim("firmware", "--out", "out", "--check")
     assert outcome.status == 2
     assert 'pip install --prefer-binary ".[firmware]"' in outcome.err

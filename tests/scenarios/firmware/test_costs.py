@@ -8,8 +8,8 @@ from firmware_support import need_emulators
 from support import ROOT, quick, signal_of
 
 from scenarios import InputError, run
+from scenarios.firmware.design import Design
 from scenarios.firmware.emulation.device import TARGETS
-from scenarios.firmware.export.design import Design
 from scenarios.maintenance.cost_fitting import fit
 from scenarios.maintenance.cost_fitting.random_designs import FITTED_QUANTISER, KINDS, RandomDesign
 from sensor_node import sparse_binary_matrix

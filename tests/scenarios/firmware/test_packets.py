@@ -8,14 +8,13 @@ from firmware_support import EVERYWHERE, device_on, together
 from support import quick
 
 from scenarios import Scenario
-from scenarios.firmware.emulation.counting import play
-from scenarios.firmware.export.design import Commands, Design, exported_node
+from scenarios.firmware.design import Commands, Design, exported_node
+from scenarios.firmware.emulation.device import play
 from scenarios.simulation.network import load_signals, simulate_network
 from sensor_node import sparse_binary_matrix
 from sensor_node.encoders import ENCODERS
-from sensor_node.packet.agreed_modes import AgreedModes
 from sensor_node.packet.codec import StreamFormat, kept_values
-from sensor_node.packet.command import CommandPacket
+from sensor_node.packet.command import AgreedModes, CommandPacket
 from sensor_node.packet.frame import Mode, Packet, sealed
 
 ROUNDS = range(int(os.environ.get("WBANSIM_FIRMWARE_ROUNDS", 1)))

@@ -4,7 +4,7 @@ import wfdb
 from support import synthetic
 
 from scenarios import Scenario, run
-from scenarios.recordings.preparation.gaps import Gaps
+from scenarios.recordings.preparation.times import Gaps
 from scenarios.scoring.cardiotocogram import agreement, cardiotocogram
 
 

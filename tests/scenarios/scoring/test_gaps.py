@@ -10,8 +10,7 @@ from hypothesis import strategies as st
 from support import read_csv, synthetic
 
 from scenarios import Recording, Result, Scenario, run
-from scenarios.recordings.preparation.gaps import Gaps
-from scenarios.recordings.preparation.own_times import Clock
+from scenarios.recordings.preparation.times import Clock, Gaps
 from scenarios.reports.heart_pictures import rate_pictures
 from scenarios.scoring.beats import median_rate_bpm, rate_trace
 from scenarios.scoring.cardiotocogram import cardiotocogram

@@ -4,8 +4,8 @@ import pytest
 
 from scenarios import InputError, Scenario
 from scenarios.settings.toml_files import BUILT_IN, BUILT_IN_STUDIES, built_in
-from scenarios.studies.planning.plan import plan
-from scenarios.studies.planning.study import Study
+from scenarios.studies.plan import plan
+from scenarios.studies.study import Study
 
 TEXT = 'description = "Café"\nseed = 3\n\n[encoder]\ncompression_ratio = 62.5\n'
 

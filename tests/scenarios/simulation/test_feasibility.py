@@ -9,8 +9,8 @@ from support import QUICK_FLAGS, quick, sent, signal_of
 
 from scenarios import run
 from scenarios.simulation.building.input_files import load_equipment
-from scenarios.simulation.building.node_parts import make_adc
-from scenarios.studies.planning.study import Study
+from scenarios.simulation.building.parts import make_adc
+from scenarios.studies.study import Study
 from sensor_node.energy.profile_files import built_in_profiles
 
 PHONE = {"radio__link": "ble-1m", "radio__hub": "phone"}

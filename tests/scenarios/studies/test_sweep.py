@@ -10,8 +10,8 @@ from distributed import LocalCluster
 from support import QUICK, QUICK_FLAGS, WBANSIM, quick, read_csv, synthetic, without_timing
 
 from scenarios import InputError, load_sweep, run, sweep
+from scenarios.studies import plan
 from scenarios.studies.execution import worker
-from scenarios.studies.planning import plan
 
 RATIOS = {"encoder.compression_ratio": [40, 60]}
 # Slow enough to be interrupted. It dies if it finds its cue, and takes the cue with it.
@@ -94,7 +94,7 @@ def test_a_cluster_gives_the_same_rows_also_when_a_worker_is_killed(study, wbans
 
 
 def test_a_cluster_task_needs_none_of_the_users_files():
-    from scenarios.studies.execution.cluster import _packed, _with_files
+    from scenarios.studies.execution.executors import _packed, _with_files
 
     save_record("r.npz")
     settings = quick(record__path=str(Path("r.npz").absolute())).model_dump()

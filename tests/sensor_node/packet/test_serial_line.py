@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from firmware_support import need_compiler
 
-from scenarios.firmware.export.sources import LIBRARY
+from scenarios.firmware.export import LIBRARY
 from sensor_node.packet.frame import sealed
 from sensor_node.packet.serial_line import Cobs, EitherFraming, HexLines
 

@@ -8,7 +8,7 @@ import numpy as np
 from scenarios.errors import InputError
 from scenarios.maintenance.bench.beats.grafting import RHYTHMS, beat_times_s, grafted
 from scenarios.maintenance.bench.beats.runs import Row, Runs, ideal, named, signal_of
-from scenarios.recordings.recording import Recording
+from scenarios.recordings.formats.arrays import Recording
 from scenarios.results.result import Result
 from scenarios.scoring.beats import EDGE_S, beat_scores, matches
 

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from scenarios.maintenance.bench.beats.runs import Row, Runs, ideal, named, signal_of
-from scenarios.recordings.recording import Recording
+from scenarios.recordings.formats.arrays import Recording
 from scenarios.results.result import Result
 from scenarios.settings.scenario import Scenario
 from scenarios.simulation.network import load_signals

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from scenarios.progress import Progress
+from scenarios.recordings.formats.registry import find_records
 from scenarios.recordings.preparation.acquire import Signal
-from scenarios.recordings.record_lists import find_records
 from scenarios.results.result import Result
 from scenarios.running import run
 from scenarios.settings.scenario import Scenario

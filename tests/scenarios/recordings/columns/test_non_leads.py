@@ -8,8 +8,8 @@ from hypothesis import strategies as st
 from support import signal_of
 
 from scenarios import InputError, Recording
-from scenarios.recordings.preparation.lead_selection import choose_leads
-from scenarios.recordings.recording import recording_source
+from scenarios.recordings.formats.arrays import recording_source
+from scenarios.recordings.preparation.excerpt import choose_leads
 
 ROWS = 600
 ROW = np.arange(ROWS)

@@ -119,7 +119,7 @@ from pathlib import Path
 import numpy as np
 from scenarios.recordings.preparation.acquire import acquire
 from scenarios.recordings.formats.registry import open_source
-from scenarios.results.wfdb_writer import write_beats
+from scenarios.results.trace_files import write_beats
 from scenarios.settings.sections import RecordSettings
 
 assert not {"wfdb", "edfio", "h5py"} & set(sys.modules)

@@ -1,16 +1,52 @@
-"""Compiling a design for an emulator."""
+"""Finding the compiler and the emulators, and compiling a design for them."""
 
+import shutil
 import subprocess
 from collections.abc import Sequence
 from dataclasses import dataclass
+from importlib.util import find_spec
 from pathlib import Path
 
-from scenarios.firmware.emulation.tools import zig_folder
+from scenarios.errors import InputError
+
+QEMU = "qemu-system-arm"
+CHECK_TOOLS = ("ziglang", "unicorn", "capstone", "elftools", "mspdebug")
+BOARD_TOOLS = ("ziglang", QEMU)
+_PROGRAMS = ("mspdebug", QEMU)
+"""Debian's packages have the same names. The other tools are Python modules."""
 
 HARNESS = Path(__file__).parent / "harness"
 STRICT = ["-std=c99", "-pedantic", "-Wall", "-Wextra", "-Werror"]
 STACK_BYTES = 1024
 """The harness has two stacks of this size: the interrupt's, then the main loop's."""
+
+
+def missing_tools(tools: Sequence[str] = CHECK_TOOLS) -> list[str]:
+    """A sentence for each thing that must be installed first."""
+    sentences = []
+    if modules := [tool for tool in tools if tool not in _PROGRAMS and find_spec(tool) is None]:
+        sentences.append(
+            f"For {', '.join(modules)}, run this in wbansim's folder: "
+            'pip install --prefer-binary ".[firmware]"'
+        )
+    return sentences + [
+        f"For {tool}, run (on Debian or Ubuntu): sudo apt-get install {tool}"
+        for tool in tools
+        if tool in _PROGRAMS and shutil.which(tool) is None
+    ]
+
+
+def require_tools(
+    tools: Sequence[str] = CHECK_TOOLS, purpose: str = "checking the firmware"
+) -> None:
+    if sentences := missing_tools(tools):
+        raise InputError("\n".join([f"{purpose} needs more tools.", *sentences]))
+
+
+def zig_folder() -> Path:
+    spec = find_spec("ziglang")
+    assert spec and spec.origin
+    return Path(spec.origin).parent
 
 
 class TooLargeError(Exception):

@@ -13,9 +13,9 @@ from scenarios.settings.scenario import Scenario
 from scenarios.simulation.network import Sender, load_signals
 from sensor_node.adc import Adc
 from sensor_node.mode_control import ModeControl
-from sensor_node.packet.agreed_modes import AgreedModes
 from sensor_node.packet.bits import Integers
 from sensor_node.packet.codec import Codec
+from sensor_node.packet.command import AgreedModes
 from sensor_node.packet.fingerprint import Fingerprint
 from sensor_node.packet.frame import OVERHEAD_BYTES, mode_bytes
 from sensor_node.packetiser import Packetiser, whole_windows

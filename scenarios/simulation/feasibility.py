@@ -7,7 +7,7 @@ from channel.hub import HUBS
 from channel.links import LINKS
 from channel.links.bluetooth_le import BluetoothLe1M
 from scenarios.settings.scenario import Scenario
-from scenarios.settings.sections.radio import RadioSettings
+from scenarios.settings.sections.link import RadioSettings
 from sensor_node.energy.equipment import Equipment, Obstacle
 
 LIMITS = ("ram", "flash", "processor", "battery", "parts", "hub", "product")

@@ -1,7 +1,7 @@
 import pytest
 
 from scenarios import InputError
-from scenarios.studies.analysis.requirements import Requirement
+from scenarios.studies.design.requirements import Requirement
 
 
 def network(*scores, record="r", extracting=(1, 2, 3, 4)):

@@ -11,8 +11,8 @@ from support import QUICK_FLAGS, quick, read_csv, synthetic
 from scenarios import InputError, Scenario, load_sweep, run, scenario_of_row, sweep
 from scenarios.simulation.network import load_signals, simulate_network
 from scenarios.studies.analysis.statistics import mean_with_interval
-from scenarios.studies.planning.plan import plan
-from scenarios.studies.planning.study import Study
+from scenarios.studies.plan import plan
+from scenarios.studies.study import Study
 
 LOSSY = {"channel__model": "bernoulli", "channel__loss_rate": 0.3, "channel__max_retries": 0}
 
@@ -128,7 +128,7 @@ def test_a_study_whose_labels_would_mislead_is_refused(wbansim, arguments, words
 
 
 def test_a_study_shows_its_runs_notes_and_an_axis_that_changed_nothing(wbansim, monkeypatch):
-    monkeypatch.setattr("scenarios.studies.reporting.report.study_pictures", lambda *_: [])
+    monkeypatch.setattr("scenarios.studies.analysis.report.study_pictures", lambda *_: [])
     outcome = wbansim(
         "sweep", "--vary", "encoder.kind=raw,decimate", "--vary", "encoder.compression_ratio=50,60",
         "--vary", "server.backlog_windows=50,60", "--jobs", 1, "--out", "out", *QUICK_FLAGS,

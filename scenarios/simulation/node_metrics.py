@@ -1,13 +1,16 @@
-"""The metrics of a node and its link."""
+"""What a node did, spent and was told, as metrics."""
 
 from channel.clock import SECOND
 from channel.links.base import Link
 from scenarios.metrics.catalogue import SenderMetrics
 from scenarios.metrics.node import EncoderMetrics, EnergyMetrics, LinkMetrics, NodeMetrics
-from scenarios.simulation.accounting.feasibility import LIMITS, Needs, missing_powers, overloads
+from scenarios.metrics.server import ControlMetrics, Period
+from scenarios.recordings.preparation.acquire import Signal
+from scenarios.simulation.feasibility import LIMITS, Needs, missing_powers, overloads
 from sensor_node.energy.battery_life import Life, battery_life
 from sensor_node.energy.equipment import Equipment
 from sensor_node.energy.ledger import Ledger, settle
+from sensor_node.mode_control import CommandCounts
 from sensor_node.node import Node
 
 
@@ -124,4 +127,23 @@ def _energy_metrics(ledger: Ledger, life: Life | None) -> EnergyMetrics:
         parts_mj=ledger.energy_mj,
         parts_mw={part: mj / ledger.span_s for part, mj in ledger.energy_mj.items()},
         parts_s=ledger.time_s,
+    )
+
+
+def control_metrics(node: Node, policy: str, truth: Signal) -> ControlMetrics:
+    window_s = node.codec.stream.window / truth.rate_hz
+    starts_s = [window * window_s for window, _ in node.history]
+    ends_s = [*starts_s[1:], truth.duration_s]
+    periods = [
+        Period(start_s, end_s, [lead + 1 for lead in use.leads], use.ratio, use.tx_power_dbm)
+        for start_s, end_s, (_, use) in zip(starts_s, ends_s, node.history, strict=True)
+    ]
+    dbm_s = sum(period.tx_power_dbm * (period.end_s - period.start_s) for period in periods)
+    mode_control = node.mode_timeline.mode_control if node.mode_timeline else None
+    return ControlMetrics(
+        policy=policy,
+        commands_heard=dict(vars(mode_control.counts if mode_control else CommandCounts())),
+        time_outs=mode_control.time_outs if mode_control else 0,
+        tx_power_mean_dbm=dbm_s / truth.duration_s,
+        periods=periods,
     )

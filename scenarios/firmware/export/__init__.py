@@ -1,1 +1,0 @@
-"""A scenario's node as a folder of C files."""

@@ -1,1 +1,0 @@
-"""What a node did and spent, and whether it could be built."""

@@ -1,1 +1,0 @@
-"""From a study's file to the list of its runs."""

@@ -1,1 +1,0 @@
-"""A study's tables, pictures and report."""

@@ -11,7 +11,8 @@ from numpy.typing import ArrayLike
 
 from server.compiled import has_vector_code
 from server.recovery.base import Problem, Solution, variance
-from server.recovery.fm.block_search import BlockSearch, Fit
+from server.recovery.fm.all_at_once import Fit
+from server.recovery.fm.block_search import BlockSearch
 from server.recovery.fm.plain import plain_search
 
 if has_vector_code():
@@ -44,15 +45,14 @@ class BsblFm(BlockSearch):
     def _single_layout(self) -> Layout:
         return Layout(self.A, self.offsets, np.float32)
 
+    def _allows_single(self, problem: Problem) -> bool:
+        least_noise = max(_SINGLE_LEAST_NOISE, _SINGLE_LEAST_NOISE_SHARE * variance(problem.y))
+        return self.A.shape[1] >= _SINGLE_FEWEST_COLUMNS and problem.noise_variance >= least_noise
+
     def search(self, problem: Problem) -> Fit:
         if not has_vector_code():
             return plain_search(self, problem)
-        if (
-            self.variant == 0
-            and self.A.shape[1] >= _SINGLE_FEWEST_COLUMNS
-            and problem.noise_variance >= _SINGLE_LEAST_NOISE
-            and problem.noise_variance >= _SINGLE_LEAST_NOISE_SHARE * variance(problem.y)
-        ):
+        if self.variant == 0 and self._allows_single(problem):
             fit = self._search_on(self._single_layout, problem)
             if fit.sound:
                 return fit

@@ -33,7 +33,7 @@ _RIVALS: dict[str, str | type] = {
 _FEW_ROWS = 64
 _FEW_ROW_SOLVERS = ("bsbl-fm0", "bsbl-bo", "min-norm")
 _LENGTHS = (256, 512, 1024, 2048)
-_LOST_SHARES = (0.1, 0.25, 0.5)
+_LOST_SHARES = (0.1, 0.25, 0.4, 0.5, 0.6, 0.75)
 _REPEATS = 3
 
 

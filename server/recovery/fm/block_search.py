@@ -1,17 +1,17 @@
 """What surrounds the search of BSBL-FM, the same for the tuned solver and the plain one."""
 
-from dataclasses import dataclass, replace
-from functools import cached_property
-from itertools import pairwise
+from contextlib import suppress
+from dataclasses import replace
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.linalg import blas, block_diag, cho_factor, cho_solve, cholesky, lapack
+from scipy.linalg import block_diag, cho_factor, cho_solve
 
 from server.arrays import Array
 from server.recovery.base import Problem, Solution, Solver, positive
-from server.recovery.correlation import ar1_matrix
+from server.recovery.fm.all_at_once import Fit, fit_all_at_once
 
 _TOLERANCE = 0.5
 """The least gain in log|C| + y'C^-1 y that is worth a step; smaller ones barely move x."""
@@ -23,24 +23,6 @@ _ROWS_PER_COLUMN = 1.5
 _FEWEST_ROWS = 16  # Below this, any choice of blocks fits by chance, and does worse than none.
 _MOST_ENERGY = 1.25
 _USUAL_COLUMNS = 512
-
-
-@dataclass(frozen=True)
-class Fit:
-    """The posterior mean `x` (N, leads) under the priors A_i = noise gamma_i Toeplitz(r_i)."""
-
-    x: Array
-    gamma: Array
-    r: Array
-    iterations: int
-    converged: bool
-    sound: bool = True
-    """False if rounding, or a block with dependent columns, has spoilt the search."""
-
-    def priors(self, offsets: Array) -> list[Array]:
-        """Each block's A_i, in units of the noise variance."""
-        blocks = zip(self.gamma, self.r, np.diff(offsets), strict=True)
-        return [gamma * ar1_matrix(r, length) for gamma, r, length in blocks]
 
 
 class BlockSearch(Solver):
@@ -115,13 +97,22 @@ class BlockSearch(Solver):
 
     def _refitted(self, problem: Problem, fit: Fit) -> Fit:
         active = fit.gamma > 0
-        return fit_all_at_once(
+        refit = partial(
+            fit_all_at_once,
             problem,
             self.offsets,
             r=float(fit.r[active].mean()) if active.any() else 0.0,
             tolerance=self.tolerance,
             max_iterations=self.max_iterations,
         )
+        if fit.sound and self._allows_single(problem):
+            with suppress(np.linalg.LinAlgError):
+                return refit(dtype=np.float32)
+        return refit()
+
+    def _allows_single(self, problem: Problem) -> bool:
+        """Whether single precision is to be tried first."""
+        return False
 
     @cached_property
     def _with_half_blocks(self) -> "BlockSearch":
@@ -141,54 +132,3 @@ class BlockSearch(Solver):
         projected = problem.A @ gamma
         C = np.eye(len(problem.A)) + projected @ problem.A.T
         return problem.noise_variance * (gamma - projected.T @ cho_solve(cho_factor(C), projected))
-
-
-def fit_all_at_once(
-    problem: Problem,
-    offsets: Array,
-    *,
-    r: float = 0.0,
-    tolerance: float = _TOLERANCE,
-    max_iterations: int,
-) -> Fit:
-    """The same cost, lowered in all blocks at once: for where choosing them one by one fails.
-
-    It starts from equal variances, and scales each by sqrt(|Q_i|^2 / tr S_i) until little is
-    gained. The factor is 1 where the cost is stationary, and the step never raises the cost (it
-    is the bound of Zhang and Rao 2013). No variance reaches zero, so the weak blocks keep their
-    share of y. All blocks have the correlation `r`.
-    """
-    rows, deviation = len(problem.y), np.sqrt(problem.noise_variance)
-    y = problem.y.reshape(rows, -1) / deviation
-    leads, lengths = y.shape[1], np.diff(offsets)
-    A = np.asfortranarray(_times_roots(problem.A, offsets, r))
-    gamma = np.full(len(lengths), np.sum(y**2) / leads / (np.sum(A**2) or 1.0))
-    previous_cost = np.inf
-    for iteration in range(max_iterations + 1):
-        scaled = A * np.repeat(np.sqrt(gamma), lengths)
-        C = np.eye(rows) + scaled @ scaled.T
-        whitener = lapack.dtrtri(cholesky(C.T, lower=True, check_finite=False), lower=1)[0]
-        white_y = whitener @ y
-        Q = A.T @ (whitener.T @ white_y)
-        cost = np.sum(white_y**2) - 2 * leads * np.log(np.diag(whitener)).sum()
-        converged = bool(previous_cost - cost < tolerance)
-        if converged or iteration == max_iterations:
-            break
-        previous_cost = cost
-        energy = np.add.reduceat(np.mean(Q**2, axis=1), offsets[:-1])
-        white_A = blas.dtrmm(1.0, whitener, A, lower=1)
-        traces = np.add.reduceat(np.einsum("ij,ij->j", white_A, white_A), offsets[:-1])
-        gamma = gamma * np.sqrt(energy / np.where(traces > 0, traces, np.inf))
-    x = _times_roots(np.repeat(gamma, lengths) * Q.T, offsets, r, transposed=True).T * deviation
-    return Fit(x, gamma, np.full(len(gamma), r), iteration, converged)
-
-
-def _times_roots(matrix: Array, offsets: Array, r: float, transposed: bool = False) -> Array:
-    """Each block of columns times R, or times R', where R R' = Toeplitz(r)."""
-    if r == 0:
-        return matrix
-    parts = []
-    for start, stop in pairwise(offsets):
-        root = np.linalg.cholesky(ar1_matrix(r, stop - start))
-        parts.append(matrix[:, start:stop] @ (root.T if transposed else root))
-    return np.hstack(parts)

@@ -8,7 +8,8 @@ from numpy.typing import ArrayLike
 from server.arrays import Array
 from server.recovery.base import Problem
 from server.recovery.correlation import ar1_coefficient, ar1_matrix
-from server.recovery.fm.block_search import BlockSearch, Fit
+from server.recovery.fm.all_at_once import Fit
+from server.recovery.fm.block_search import BlockSearch
 
 
 class PlainBsblFm(BlockSearch):

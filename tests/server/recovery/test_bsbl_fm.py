@@ -10,7 +10,7 @@ from scenarios.paper.problems import block_sparse_trial, nmse
 from sensor_node import sparse_binary_matrix
 from server import Problem, make_solver
 from server.recovery.basis import basis_matrix
-from server.recovery.fm.block_search import fit_all_at_once
+from server.recovery.fm.all_at_once import fit_all_at_once
 from server.recovery.fm.plain import PlainBsblFm
 from server.recovery.fm.state import State
 
@@ -205,6 +205,33 @@ def test_all_blocks_at_once_reach_a_stationary_point_of_the_cost():
     prior = block_diag(*fit.priors(offsets))
     mean = prior @ A.T @ np.linalg.solve(np.eye(24) + A @ prior @ A.T, y)
     assert fit.x[:, 0] == pytest.approx(mean)
+
+
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+@pytest.mark.parametrize("lengths", [UNEQUAL, [2] * 64], ids=["few blocks", "many blocks"])
+def test_all_blocks_at_once_follow_the_published_update(lengths, dtype):
+    A, y = compressible()
+    Y, offsets = np.column_stack([y, y[::-1]]), np.cumsum([0, *lengths])
+    parts = np.split(A, offsets[1:-1], axis=1)
+    gamma = np.full(len(parts), np.sum(Y**2) / 2 / np.sum(A**2))
+    for _ in range(5):
+        inverse = np.linalg.inv(np.eye(64) + A * gamma.repeat(lengths) @ A.T)
+        gamma *= [
+            np.sqrt(np.sum((a.T @ inverse @ Y) ** 2) / 2 / np.trace(a.T @ inverse @ a))
+            for a in parts
+        ]
+    problem = Problem(1e-30 * A, np.ones(64, bool), Y, 1.0)
+    fit = fit_all_at_once(problem, offsets, max_iterations=5, dtype=dtype)
+    assert 1e-60 * fit.gamma == pytest.approx(gamma, rel=1e4 * float(np.finfo(dtype).eps))
+
+
+@pytest.mark.parametrize("offset", [0, 9])
+def test_few_rows_in_single_precision_give_the_plain_answer(offset):
+    A, y = compressible(rows=100, size=512)
+    A[:, 0] = 10.0  # With the offset, the noise is as low as single precision is allowed.
+    y = y / y.std() + offset
+    tuned, plain = make_solver("bsbl-fm0", A).solve(y), PlainBsblFm(A).solve(y)
+    assert 0 < nmse(tuned.x[1:], plain.x[1:]) < 1e-4
 
 
 @pytest.mark.parametrize("variant", range(3))

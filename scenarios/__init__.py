@@ -15,9 +15,9 @@ if TYPE_CHECKING:
     from scenarios.running import stream as stream
     from scenarios.scoring.traces import Samples as Samples
     from scenarios.scoring.traces import Traces as Traces
+    from scenarios.settings.descriptions import Setting as Setting
+    from scenarios.settings.descriptions import describe_settings as describe_settings
     from scenarios.settings.scenario import Scenario as Scenario
-    from scenarios.simulation.setting_descriptions import Setting as Setting
-    from scenarios.simulation.setting_descriptions import describe_settings as describe_settings
     from scenarios.spool import Spool as Spool
     from scenarios.studies.design.find_design import DesignResult as DesignResult
     from scenarios.studies.design.find_design import design as design
@@ -34,12 +34,12 @@ _HOMES = {
     "Result": "results.result",
     "Samples": "scoring.traces",
     "Scenario": "settings.scenario",
-    "Setting": "simulation.setting_descriptions",
+    "Setting": "settings.descriptions",
     "Signal": "recordings.preparation.acquire",
     "Spool": "spool",
     "StreamState": "receiving.outcome",
     "Traces": "scoring.traces",
-    "describe_settings": "simulation.setting_descriptions",
+    "describe_settings": "settings.descriptions",
     "design": "studies.design.find_design",
     "events": "events",
     "load_sweep": "studies.sweep",

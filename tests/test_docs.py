@@ -8,12 +8,11 @@ from contextlib import suppress
 from pathlib import Path
 
 import pytest
+from generate import results_page, settings_page
 from support import ROOT
 from typer.main import get_command
 
 from scenarios.cli import app
-from scenarios.metrics.reference import results_page
-from scenarios.settings.reference import settings_page
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 

@@ -9,8 +9,8 @@ import typer
 from scenarios.cli import options
 from scenarios.errors import InputError, suggestion
 from scenarios.files import staged
+from scenarios.settings.descriptions import commented_scenario
 from scenarios.settings.keys import command_line
-from scenarios.settings.reference import commented_scenario
 from scenarios.settings.scenario import Scenario
 from scenarios.settings.toml_files import BUILT_IN, BUILT_IN_STUDIES, built_in
 from sensor_node.energy.profile_files import PROFILE_KINDS, built_in_profiles

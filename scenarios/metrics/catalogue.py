@@ -2,9 +2,9 @@
 
 import json
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields, is_dataclass, replace
-from typing import Any, get_args, get_origin, get_type_hints
+from typing import Any, get_args, get_type_hints
 
 from scenarios.metrics.declaration import Metric
 from scenarios.metrics.heartbeat import AdultMetrics, FetalMetrics
@@ -41,34 +41,17 @@ class StreamMetrics:
     control: ControlMetrics
 
 
-@dataclass(frozen=True)
-class Entry:
-    metric: Metric
-    kind: Any
-    """The declared type."""
-
-    @property
-    def has_parts(self) -> bool:
-        return get_origin(self.kind) is dict
-
-    @property
-    def is_number(self) -> bool:
-        """Or a truth value, or one number for each part."""
-        kinds = get_args(self.kind) or (self.kind,)
-        return get_origin(self.kind) is not list and bool({int, float, bool} & set(kinds))
-
-
-def entries(section: type) -> Iterator[tuple[str, Entry]]:
-    for name, hint in get_type_hints(section, include_extras=True).items():
-        kind, metric = get_args(hint)
-        yield name, Entry(metric, kind)
+def metrics_of(section: type) -> dict[str, Metric]:
+    hints = get_type_hints(section, include_extras=True)
+    declarations = {name: get_args(hint) for name, hint in hints.items()}
+    return {name: replace(metric, kind=kind) for name, (kind, metric) in declarations.items()}
 
 
 SECTIONS: dict[str, type] = {**get_type_hints(StreamMetrics), "timing": Timing}
 METRICS = {
-    f"{section}.{name}": entry
+    f"{section}.{name}": metric
     for section, kind in SECTIONS.items()
-    for name, entry in entries(kind)
+    for name, metric in metrics_of(kind).items()
 }
 SENDER_SECTIONS = tuple(field.name for field in fields(SenderMetrics))
 WORST = ".worst"
@@ -84,7 +67,7 @@ def without_node(key: str) -> str:
 def declared(key: str) -> Metric | None:
     """The metric behind a key such as `fetal.f1`, `energy.parts_mw.sleep` or `node2.fetal.f1`."""
     if key in METRICS:
-        return METRICS[key].metric
+        return METRICS[key]
     if key.endswith(WORST):
         metric = declared(key.removesuffix(WORST))
         return metric and replace(metric, name=f"{metric.name}, worst record")
@@ -93,7 +76,7 @@ def declared(key: str) -> Metric | None:
         return metric and replace(metric, name=f"{metric.name} of node {node[1]}")
     whole, _, part = key.rpartition(".")
     if whole in METRICS and METRICS[whole].has_parts:
-        metric = METRICS[whole].metric
+        metric = METRICS[whole]
         return replace(metric, name=f"{metric.name}: {part.replace('_', ' ')}")
     return None
 
@@ -115,8 +98,8 @@ def combined(nodes: Sequence[Any]) -> Any:
         sections = {name: combined([getattr(n, name) for n in nodes]) for name in vars(first)}
         return replace(first, **sections)
     values = {
-        name: _combined_value(entry.metric, [getattr(node, name) for node in nodes])
-        for name, entry in entries(type(first))
+        name: _combined_value(metric, [getattr(node, name) for node in nodes])
+        for name, metric in metrics_of(type(first)).items()
     }
     return replace(first, **values)
 

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, get_args, get_origin
 
 Combine = Callable[[Sequence[Any]], Any]
 Limits = tuple[float, float]
@@ -40,18 +40,33 @@ COMBINATIONS: dict[Combine, str] = {
 
 @dataclass(frozen=True)
 class Metric:
-    """Declares a field of a section, as in `f1: Annotated[float, Metric(...)]`."""
+    """Declares a field of a section, as in `f1: Annotated[float, Metric(...)]`.
+
+    The field's docstring is its meaning, which docs/results.md repeats.
+    """
 
     name: str
     """As an axis or a table heading shows it, without the unit."""
     unit: str
     over_nodes: Combine
-    meaning: str
+
     limits: Limits = NOT_NEGATIVE
     """What the value can be. Intervals end there, and `design` prunes by them."""
     over_runs: Combine = mean
     """How the runs of a design become the one value that a requirement is held to."""
+    kind: Any = None
+    """The field's type, which the catalogue fills in."""
 
     @property
     def label(self) -> str:
         return f"{self.name} ({self.unit})" if self.unit else self.name
+
+    @property
+    def is_number(self) -> bool:
+        """Or a truth value, or one number for each part."""
+        kinds = get_args(self.kind) or (self.kind,)
+        return get_origin(self.kind) is not list and bool({int, float, bool} & set(kinds))
+
+    @property
+    def has_parts(self) -> bool:
+        return get_origin(self.kind) is dict

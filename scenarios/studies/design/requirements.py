@@ -21,7 +21,7 @@ from scenarios.studies.analysis.statistics import (
 
 _FORM = re.compile(r"\s*([\w.]+)\s*(>=|<=|>|<)\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*")
 _OPERATORS = {">=": operator.ge, "<=": operator.le, ">": operator.gt, "<": operator.lt}
-_NUMBERS = [key for key, entry in METRICS.items() if entry.is_number and not entry.has_parts]
+_NUMBERS = [key for key, metric in METRICS.items() if metric.is_number and not metric.has_parts]
 _AGAINST_MARKS = ("fetal.f1", "fetal.sensitivity", "fetal.positive_predictivity", "fetal.agreement")
 """These count a lost rhythm as 0, so they are null only without marks or extraction."""
 

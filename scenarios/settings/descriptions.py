@@ -1,5 +1,6 @@
-"""Every setting described, for programs that offer them to a user."""
+"""Every setting described: as a commented scenario file, and for programs that offer them."""
 
+import textwrap
 from collections.abc import Iterator
 from dataclasses import dataclass
 from types import NoneType, UnionType
@@ -8,14 +9,41 @@ from typing import Annotated, Any, Literal, Union, get_args, get_origin
 from pydantic.fields import FieldInfo
 
 from scenarios.settings.idle import idle_keys
-from scenarios.settings.reference import sections_of
+from scenarios.settings.keys import toml_value
 from scenarios.settings.scenario import Scenario
+from scenarios.settings.sections import Section
 from scenarios.settings.sections.base import Among
 from sensor_node.energy.profile_files import PROFILE_KINDS, built_in_profiles
 from server.control.registry import NO_POLICY, POLICIES
 from server.recovery.registry import SOLVERS
 
 Kind = Literal["number", "list", "choice", "other"]
+
+
+def sections_of(scenario: Scenario) -> Iterator[tuple[str, str, list[tuple[str, FieldInfo, Any]]]]:
+    """Each section's name and purpose, and its settings with their values."""
+    parts = {name: value for name, value in scenario if isinstance(value, Section)}
+    for name, part in {"": scenario, **parts}.items():
+        fields = type(part).model_fields
+        rows = [(key, fields[key], value) for key, value in part if not isinstance(value, Section)]
+        yield name, (type(part).__doc__ or "") if name else "", rows
+
+
+def commented_scenario(scenario: Scenario) -> str:
+    lines = ["# A wbansim scenario. Paths count from this file's folder."]
+    for name, purpose, rows in sections_of(scenario):
+        if name:
+            lines += ["", f"[{name}]  # {purpose}"]
+        for key, field, value in rows:
+            meaning = (field.description or "").replace("`", "")
+            lines += textwrap.wrap(meaning, 96, initial_indent="# ", subsequent_indent="# ")
+            if value not in (None, [], {}):
+                lines.append(f"{key} = {toml_value(value)}")
+            else:
+                lines.append(
+                    "# [[nodes]] tables go at the end." if key == "nodes" else f"# {key} ="
+                )
+    return "\n".join(lines) + "\n"
 
 
 @dataclass(frozen=True, kw_only=True)

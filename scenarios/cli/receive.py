@@ -17,11 +17,10 @@ from scenarios.cli.explore import NoBrowser, Port, announce, require_bokeh
 from scenarios.cli.terminal import print_facts
 from scenarios.errors import InputError
 from scenarios.firmware.board import running_board
-from scenarios.receiving.listening import STOPPED, listen, new_capture
 from scenarios.receiving.node_file import NODE_FILE, load_description
 from scenarios.receiving.outcome import NO_MEDICAL_DEVICE, StreamState
 from scenarios.receiving.receiver import Receiver
-from scenarios.receiving.sources import ByteSource, open_byte_source
+from scenarios.receiving.sources import STOPPED, ByteSource, listen, new_capture, open_byte_source
 from scenarios.results.result import RUN_FILES, Result
 from scenarios.scoring.beats import beat_scores
 from scenarios.scoring.marks import scored_marks

@@ -7,8 +7,8 @@ import numpy as np
 from scenarios.paper.problems import nmse
 from scenarios.progress import Progress
 from scenarios.recordings.preparation.acquire import Signal
-from scenarios.reports.components import components_picture, paired_components
 from scenarios.reports.pictures import Picture
+from scenarios.reports.signal_pictures import components_picture, paired_components
 from scenarios.studies.analysis.statistics import Row
 from server import make_solver
 from server.arrays import Array

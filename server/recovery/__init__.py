@@ -1,1 +1,1 @@
-"""Recovery algorithms, one a file; `registry` names them."""
+"""Recovery algorithms, a family to a file; `registry` names them."""

@@ -1,4 +1,8 @@
-"""The loop that BSBL-BO, BSBL-EM and BSBL-L1 share (Zhang and Rao, IEEE TSP 61(8), 2013)."""
+"""Block sparse Bayesian learning by Zhang and Rao (IEEE TSP 61(8), 2013), in one shared loop.
+
+BSBL-BO learns by bound optimization, BSBL-EM by expectation-maximization, and BSBL-L1 as
+reweighted group pursuit.
+"""
 
 from dataclasses import dataclass
 from typing import Any
@@ -9,6 +13,7 @@ from scipy.linalg import blas, cholesky, lapack
 
 from server.arrays import Array
 from server.recovery.base import Problem, Solution, Solver, positive
+from server.recovery.basis_pursuit import group_basis_pursuit
 from server.recovery.correlation import ar1_coefficient, ar1_matrix
 
 
@@ -124,3 +129,53 @@ def _noise_variance(posterior: BlockPosterior, y: Array) -> float:
     residual = y - posterior.x.ravel() @ columns.reshape(-1, len(y))
     traces = np.sum(posterior.relative_covariance * (columns @ columns.swapaxes(1, 2)), axis=(1, 2))
     return float(residual @ residual + posterior.gamma @ traces) / len(y)
+
+
+class BsblBo(BlockLearning):
+    """gamma_i = sqrt(x_i' B^-1 x_i / tr(A_i' C^-1 A_i B))."""
+
+    cost_units = 9.0
+    default_noise = "noiseless"
+
+    def update(self, posterior: BlockPosterior, problem: Problem) -> tuple[Array, Array]:
+        energy = np.sum(posterior.mean**2, axis=1)
+        return posterior.gamma * np.sqrt(energy / posterior.explained_trace), posterior.x
+
+
+class BsblEm(BlockLearning):
+    """gamma_i = tr(B^-1 (Sigma_i + mu_i mu_i')) / d."""
+
+    cost_units = 30.0
+    default_noise = "noiseless"
+    default_iterations = 200
+    default_tolerance = 3e-4  # Its steps are much shorter than those of BSBL-BO.
+
+    def update(self, posterior: BlockPosterior, problem: Problem) -> tuple[Array, Array]:
+        excess = np.sum(posterior.mean**2, axis=1) - posterior.explained_trace
+        return posterior.gamma * (1 + excess / posterior.mean.shape[1]), posterior.x
+
+
+class BsblL1(BlockLearning):
+    """Minimizes the sum of w_i sqrt(x_i' B^-1 x_i), w_i^2 = tr(B A_i' C^-1 A_i), by Group-BP.
+
+    Then gamma_i = sqrt(x_i' B^-1 x_i) / w_i, and r is the mean of the estimated blocks' own.
+    """
+
+    cost_units = 60.0
+    default_iterations = 5
+
+    def update(self, posterior: BlockPosterior, problem: Problem) -> tuple[Array, Array]:
+        weights = np.sqrt(posterior.explained_trace / posterior.gamma)
+        # With u_i = w_i R^-1 x_i, the weighted problem is a plain group pursuit.
+        columns = posterior.root.T @ posterior.columns / weights[:, None, None]
+        blocks, size, rows = columns.shape
+        edges = np.arange(blocks + 1) * size
+        solution = group_basis_pursuit(columns.reshape(-1, rows).T, problem, edges)
+        unweighted = solution.x.reshape(blocks, size) / weights[:, None]
+        return np.linalg.norm(unweighted, axis=1) / weights, unweighted @ posterior.root.T
+
+    def correlation(self, posterior: BlockPosterior, x: Array) -> float:
+        power = np.sum(x**2, axis=1)
+        relevant = x[power > 1e-4 * power.max()]
+        own = [ar1_coefficient([np.outer(block, block)]) for block in relevant]
+        return float(np.mean(own)) if own else 0.0

@@ -1,13 +1,22 @@
-"""What the greedy block solvers share."""
+"""The greedy solvers.
 
+Block-OMP is from Eldar, Kuppinger and Boelcskei (2010), and Model-CoSaMP from Baraniuk, Cevher,
+Duarte and Hegde (2010). Orthogonal matching pursuit (Pati, Rezaiifar and Krishnaprasad 1993) is
+scikit-learn's.
+"""
+
+import warnings
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
+from sklearn.linear_model import orthogonal_mp
 
 from server.arrays import Array
-from server.recovery.base import Problem, Solver, positive
+from server.recovery.base import Problem, Solution, Solver, positive
 from server.recovery.min_norm import least_squares
+
+_MAX_ITERATIONS = 50
 
 
 class GreedyBlocks(Solver):
@@ -42,3 +51,71 @@ class GreedyBlocks(Solver):
         x, columns = np.zeros(self.A.shape[1]), self.columns(blocks)
         x[columns] = least_squares(problem.A[:, columns], problem.y)
         return x
+
+
+class BlockOmp(GreedyBlocks):
+    """Adds the block that best matches the residual, then refits all chosen blocks."""
+
+    cost_units = 1.0
+
+    def recover(self, problem: Problem) -> Solution:
+        chosen: list[int] = []
+        residual = problem.y
+        for _ in range(self.sparsity(problem)):
+            match = self.match(problem, residual)
+            match[chosen] = -1.0
+            chosen.append(int(match.argmax()))
+            x = self.fit_blocks(problem, chosen)
+            residual = problem.y - problem.A @ x
+            if self.active_blocks is None and np.linalg.norm(residual) <= problem.noise_norm:
+                break
+        return Solution(x, len(chosen))
+
+
+class ModelCosamp(GreedyBlocks):
+    """Merges the 2K best-matching blocks with the K held, fits, and prunes to the K largest.
+
+    It ends when a support comes back, and returns the estimate with the smallest residual.
+    """
+
+    cost_units = 5.0
+    row_share = 0.25  # The merged support, 3K blocks, must stay below the number of rows.
+
+    def recover(self, problem: Problem) -> Solution:
+        count = self.sparsity(problem)
+        best = np.zeros(self.A.shape[1])
+        residual, smallest = problem.y, np.linalg.norm(problem.y)
+        held, seen = np.zeros(0, int), set()
+        for iteration in range(1, _MAX_ITERATIONS + 1):
+            merged = np.union1d(held, np.argsort(-self.match(problem, residual))[: 2 * count])
+            if tuple(merged) in seen:
+                return Solution(best, iteration - 1)
+            seen.add(tuple(merged))
+            x = self.fit_blocks(problem, merged)
+            held = np.argsort(-self.block_energy(x))[:count]
+            x[~self.columns(held)] = 0.0
+            residual = problem.y - problem.A @ x
+            if np.linalg.norm(residual) < smallest:
+                best, smallest = x, np.linalg.norm(residual)
+        return Solution(best, _MAX_ITERATIONS, False)
+
+
+class Omp(Solver):
+    """Adds columns until the residual is down to the noise, or half the rows are spent."""
+
+    cost_units = 2.0
+
+    def recover(self, problem: Problem) -> Solution:
+        norms = np.maximum(np.linalg.norm(problem.A, axis=0), 1e-300)
+        A, y = problem.A / norms, problem.y
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", RuntimeWarning)  # An early exact fit is no fault.
+            most = min(max(1, len(y) // 2), A.shape[1])
+            path = orthogonal_mp(A, y, n_nonzero_coefs=most, return_path=True).reshape(
+                len(norms), -1
+            )
+        if path.shape[1] == 0:
+            return Solution(np.zeros(len(norms)), 0, False)
+        fits = np.linalg.norm(y[:, None] - A @ path, axis=0) <= problem.noise_norm
+        step = int(fits.argmax()) if fits.any() else path.shape[1] - 1
+        return Solution(path[:, step] / norms, step + 1, bool(fits.any()))

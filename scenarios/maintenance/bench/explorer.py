@@ -1,13 +1,30 @@
-"""How soon the explorer answers a change, against the same run from Python."""
+"""How soon the explorer answers a change in Chromium. Its tests start both in the same way."""
 
+import re
+import shutil
 import statistics
+import subprocess
+import sys
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any
 
-from scenarios.maintenance.bench.browser import chromium, explorer
+from scenarios.errors import InputError
 from scenarios.progress import Progress
 from scenarios.running import run
 from scenarios.settings.scenario import Scenario
 from scenarios.studies.analysis.statistics import Row
+
+_QUIET = [
+    "--disable-gpu",
+    "--disable-quic",
+    "--no-first-run",
+    "--disable-background-networking",
+    "--disable-component-update",
+    "--disable-sync",
+]
 
 _WARM_UP_RATIO, _RATIOS = 45, (40, 55, 60, 65, 70)
 # By the page's own clock: from the change until a frame shows the new trace, and the new figures.
@@ -30,6 +47,49 @@ _TIMED_CHANGE = """async (ratio) => {
       && document.getElementById("command").textContent.includes(`ratio=${ratio}`)),
   ]);
 }"""
+
+
+def chromium_path() -> str | None:
+    return shutil.which("chromium") or shutil.which("chromium-browser")
+
+
+@contextmanager
+def chromium() -> Iterator[Any]:
+    """Playwright's handle on the system's Chromium, without a window."""
+    missing = 'this needs Chromium on the PATH, and: pip install --prefer-binary ".[dev]"'
+    try:
+        from playwright.sync_api import sync_playwright
+    except ImportError:
+        raise InputError(missing) from None
+    if not (executable := chromium_path()):
+        raise InputError(missing)
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=executable, args=_QUIET)
+
+
+@dataclass(frozen=True)
+class Explorer:
+    process: "subprocess.Popen[str]"
+    address: str
+
+
+@contextmanager
+def explorer(*arguments: str) -> Iterator[Explorer]:
+    """`wbansim explore` with these arguments, until the block ends."""
+    command = [sys.executable, "-m", "scenarios", "explore", "--no-browser", "--port", "0"]
+    command += arguments
+    with subprocess.Popen(command, stdout=subprocess.PIPE, encoding="utf-8") as process:
+        try:
+            assert process.stdout is not None
+            if not (found := re.search(r"http://\S+", process.stdout.readline())):
+                raise InputError("the explorer did not start; its message is above")
+            yield Explorer(process, found[0])
+        finally:
+            process.terminate()
+            try:
+                process.wait(10)
+            except subprocess.TimeoutExpired:
+                process.kill()
 
 
 def _python_s(ratio: int) -> float:

@@ -22,7 +22,7 @@ from playwright.sync_api import expect
 from support import QUICK_FLAGS, WBANSIM, quick, synthetic
 
 from scenarios import Scenario, run, sweep
-from scenarios.maintenance.bench.browser import Explorer, chromium, chromium_path, explorer
+from scenarios.maintenance.bench.explorer import Explorer, chromium, chromium_path, explorer
 from scenarios.results.trace_files import save_traces
 
 MARKUP = "<img src=x onerror=alert(1)>"

@@ -17,7 +17,7 @@ from firmware_support import as_lines, export, need_compiler, packets_of
 from support import WBANSIM, quick
 
 from scenarios import Result, Scenario, run
-from scenarios.receiving import listening
+from scenarios.receiving import sources
 from sensor_node.encoders import ENCODERS
 from sensor_node.packet.command import CommandPacket
 from sensor_node.packet.serial_line import Cobs
@@ -105,7 +105,7 @@ def test_a_source_without_packets_is_explained(wbansim, content, message):
 
 def test_a_source_that_never_gives_a_packet_is_given_up(wbansim, monkeypatch):
     export(quick(**RAW))
-    monkeypatch.setattr(listening, "_PATIENCE_BYTES", 10_000)
+    monkeypatch.setattr(sources, "_PATIENCE_BYTES", 10_000)
 
     def babble(connection):
         connection.sendall(20_000 * b"?")

@@ -6,7 +6,7 @@ import pytest
 from support import quick, read_csv, synthetic
 
 from scenarios import Recording, Scenario, run, sweep
-from scenarios.maintenance.bench.browser import chromium, chromium_path
+from scenarios.maintenance.bench.explorer import chromium, chromium_path
 
 NAMES = ["<script>", "=1+1"]
 

@@ -15,6 +15,7 @@ from typer.main import get_command
 from scenarios.cli import app
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PACKAGES = ("channel", "scenarios", "sensor_node", "server")
 
 
 def text(page):
@@ -81,4 +82,23 @@ def test_links_lead_somewhere():
                 headings = re.findall(r"^#+ (.*)", text(page.parent / target), re.MULTILINE)
                 assert anchor in [
                     re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings
-                ]
+                ], f"{page.name}: {target}#{anchor}"
+
+
+def test_the_readme_leads_to_every_page():
+    assert [page.name for page in PAGES[1:] if f"(docs/{page.name}" not in text(PAGES[0])] == []
+
+
+def test_the_files_that_the_manual_names_exist():
+    pattern = rf"`((?:{'|'.join(PACKAGES)}|tests)/[\w/.]*)`"
+    named = {path for page in PAGES for path in re.findall(pattern, text(page))}
+    assert len(named) > 30
+    assert [path for path in named if not (ROOT / path).exists()] == []
+
+
+def test_the_pages_that_the_source_names_exist():
+    kinds = (".py", ".toml", ".c", ".h", ".lua")
+    files = [path for name in PACKAGES for path in (ROOT / name).rglob("*") if path.suffix in kinds]
+    named = {page for path in files for page in re.findall(r"docs/[\w-]+\.md", text(path))}
+    assert len(named) > 5
+    assert [page for page in named if not (ROOT / page).exists()] == []

@@ -33,23 +33,19 @@ class BsblJoint(Solver):
         self, A: ArrayLike, *, basis: str = "dct", sample_rate_hz: float = 250.0, **options: Any
     ) -> None:
         super().__init__(A, **options)
-        self._bands = Bands(self.A.shape[1], positive("sample_rate_hz", sample_rate_hz))
         self._basis = basis_matrix(basis, self.A.shape[1])
         self._rows = independent_rows(self.A)
-        self._sensing = Sensing(self.A[self._rows] @ self._basis.T)
+        sensing = Sensing(self.A[self._rows] @ self._basis.T)
+        self._bands = Bands(sensing, positive("sample_rate_hz", sample_rate_hz))
 
     def solve_segment(self, y: Array, context: int = 0) -> Solution:
-        return self._in_basis(
-            recover_segment(
-                self._sensing, self._bands, y[:, self._rows], self.noise_variance or 0.0
-            ),
-            context,
-        )
+        noise = self.noise_variance or 0.0
+        return self._in_basis(recover_segment(self._bands, y[:, self._rows], noise, context))
 
     def follow(self) -> Callable[[Array], Solution]:
         """A function like `solve_segment` for one stream, which remembers the windows it had."""
-        recover = LiveRecovery(self._sensing, self._bands)
-        return lambda y: self._in_basis(recover(y[:, self._rows], self.noise_variance or 0.0), 0)
+        recover = LiveRecovery(self._bands)
+        return lambda y: self._in_basis(recover(y[:, self._rows], self.noise_variance or 0.0))
 
-    def _in_basis(self, in_time: Solution, context: int) -> Solution:
-        return replace(in_time, x=self._basis.T @ in_time.x[context:])
+    def _in_basis(self, in_time: Solution) -> Solution:
+        return replace(in_time, x=self._basis.T @ in_time.x)

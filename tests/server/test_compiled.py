@@ -94,12 +94,12 @@ def test_naming_solvers_and_bases_imports_no_heavy_library():
 def test_the_joint_decoders_products_are_the_same_without_vector_code(monkeypatch):
     rng = np.random.default_rng(0)
     sensing = Sensing(rng.standard_normal((20, 50)) * (rng.random((20, 50)) < 0.3))
-    taps, envelope, square = rng.random(9), rng.random(50), rng.random((20, 20))
+    taps, envelope = rng.random(9), rng.random(50)
 
     def products():
         out = np.ones((17, 17))
         sensing.add_covariance(out, np.append(taps[:0:-1], taps), envelope, np.arange(3, 20))
-        return np.append(np.triu(out), sensing.lag_sums(square + square.T))
+        return np.triu(out)
 
     compiled = products()
     monkeypatch.setattr("server.recovery.joint.sensing.has_vector_code", lambda: False)

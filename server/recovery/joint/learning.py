@@ -13,9 +13,9 @@ from server.ecg.maternal_beats import is_heartbeat, maternal_beats
 from server.ecg.maternal_template import FIRST_DEVIATIONS
 from server.recovery.joint.beat_kinds import beat_kinds
 from server.recovery.joint.mother import NO_BEATS, MaternalBeats, Templates
+from server.recovery.joint.observed import observe
 from server.recovery.joint.posterior import Posterior
 from server.recovery.joint.prior import Prior
-from server.recovery.joint.sensing import Sensing
 from server.recovery.joint.spectrum import Bands, learn_spectrum, trust
 from server.recovery.joint.unmixing import first_unmixing, improved_unmixing
 
@@ -39,24 +39,24 @@ class Learned:
 
     def posterior(self, y: Array) -> Posterior:
         """Of the windows that were learned from, with slow envelopes."""
-        return Posterior(self.prior, y, self.beats, self.teacher.slow_envelopes())
+        return Posterior(observe(self.prior, y, self.beats), self.teacher.slow_envelopes())
 
 
-def learn(sensing: Sensing, bands: Bands, y: Array, noise: Array) -> Learned:
+def learn(bands: Bands, y: Array, noise: Array) -> Learned:
     """Find the mother in a rough estimate, and the sources in what she leaves.
 
     `noise` is the quantiser's variance in each lead.
     """
-    rough = _alike_in_all_leads(sensing, bands, y, noise)
-    posterior = Posterior(rough, y, NO_BEATS)
-    if sensing.rows < FEWEST_ROWS * sensing.size:
-        posterior = posterior.sharpened(y)
+    rough = _alike_in_all_leads(bands, y, noise)
+    posterior = Posterior(observe(rough, y))
+    if share_of_rows(bands, y) < FEWEST_ROWS:
+        posterior = posterior.sharpened()
     templates = _maternal_templates(posterior)
     if templates is None:
         # Under much noise, she shows only once there are sources and envelopes.
-        posterior = Posterior(_unmixed(posterior, y, noise), y, NO_BEATS)
+        posterior = Posterior(observe(_unmixed(posterior, y, noise), y))
         without_her = Learned(rough, posterior.prior, NO_BEATS, posterior)
-        posterior = posterior.sharpened(y)
+        posterior = posterior.sharpened()
         templates = _maternal_templates(posterior)
         if templates is None:
             return without_her
@@ -64,7 +64,7 @@ def learn(sensing: Sensing, bands: Bands, y: Array, noise: Array) -> Learned:
     beats = templates.locate(posterior.signal().reshape(-1, y.shape[2]))
     deviations = np.tile(FIRST_DEVIATIONS[:, None], (len(templates.each), 1, y.shape[2]))
     prior = replace(rough, templates=templates, deviations=deviations)
-    posterior = Posterior(prior, y, beats, teach=True)
+    posterior = Posterior(observe(prior, y, beats), teach=True)
     mother = posterior.improved_mother()
     assert mother.deviations is not None
     deviations = np.tile(np.median(mother.deviations, axis=2, keepdims=True), y.shape[2])
@@ -74,9 +74,14 @@ def learn(sensing: Sensing, bands: Bands, y: Array, noise: Array) -> Learned:
     return _improved(rough, prior, posterior.improved_beats(), y)
 
 
+def share_of_rows(bands: Bands, y: Array) -> float:
+    """The rows that are not lost, or left unsent, throughout, as a share of the samples."""
+    return float(np.sum(~np.isnan(y).all(axis=(0, 2)))) / bands.size
+
+
 def _improved(rough: Prior, prior: Prior, beats: MaternalBeats, y: Array) -> Learned:
     """One more round on her templates and beats, the unmixing and the spectra."""
-    posterior = Posterior(prior, y, beats, teach=True)
+    posterior = Posterior(observe(prior, y, beats), teach=True)
     unmixing = improved_unmixing(prior.unmixing, posterior.mean_scatter())
     prior = replace(posterior.improved_mother(), unmixing=unmixing)
     prior = _with_own_spectra(prior, _without_mother(posterior, y), _LATER_ROUNDS)
@@ -97,36 +102,36 @@ def _maternal_templates(posterior: Posterior) -> Templates | None:
 
 def _without_mother(posterior: Posterior, y: Array) -> Array:
     """y without her beats. A row that only some leads lack is completed from the estimate."""
-    phi, lost = posterior.prior.sensing.phi, np.isnan(y)
+    phi, lost = posterior.prior.bands.sensing.phi, np.isnan(y)
     rest = y - phi @ posterior.mother
     partly = lost & ~lost.all(axis=2, keepdims=True)
-    return np.where(partly, phi @ posterior.rest(), rest) if partly.any() else rest
+    return np.where(partly, phi @ posterior.rest, rest) if partly.any() else rest
 
 
-def _alike_in_all_leads(sensing: Sensing, bands: Bands, y: Array, noise: Array) -> Prior:
+def _alike_in_all_leads(bands: Bands, y: Array, noise: Array) -> Prior:
     """The prior in which the leads are independent and differ only in their size."""
-    y = sensing.centred(y)[0]
+    y = bands.sensing.centred(y)[0]
     power = np.median(np.nanmean(y**2, axis=1), axis=0)
     scale = np.sqrt(np.maximum(power, 1e-12 * power.max() + 1e-30))
-    every_lead = (y / scale).transpose(0, 2, 1).reshape(-1, sensing.rows)
+    every_lead = (y / scale).transpose(0, 2, 1).reshape(-1, y.shape[1])
     share = float(np.min(noise / scale**2))  # The same in all, so that one factorization serves.
-    spectrum = learn_spectrum(sensing, bands, every_lead, bands.first_guess(), _ROUGH_ROUNDS, share)
+    spectrum = learn_spectrum(bands, every_lead, bands.first_guess(), _ROUGH_ROUNDS, share)
     spectra = np.tile(spectrum, (len(scale), 1))
-    return Prior(sensing, bands, np.diag(1 / scale), spectra, share * scale**2)
+    return Prior(bands, np.diag(1 / scale), spectra, share * scale**2)
 
 
 def _unmixed(posterior: Posterior, y: Array, noise: Array) -> Prior:
     prior = posterior.prior
     weights = np.sqrt(trust(posterior.misfit).min(axis=1))
-    unmixing = first_unmixing(posterior.rest(), weights, prior.bands.rate_hz)
+    unmixing = first_unmixing(posterior.rest, weights, prior.bands.rate_hz)
     prior = replace(prior, unmixing=unmixing, noise=noise)
     return _with_own_spectra(prior, _without_mother(posterior, y), _FIRST_ROUNDS)
 
 
 def _with_own_spectra(prior: Prior, y: Array, rounds: int) -> Prior:
-    sources = (prior.sensing.centred(y)[0] @ prior.unmixing).transpose(2, 0, 1)
+    sources = (prior.bands.sensing.centred(y)[0] @ prior.unmixing).transpose(2, 0, 1)
     spectra = [
-        learn_spectrum(prior.sensing, prior.bands, source, spectrum, rounds, noise)
+        learn_spectrum(prior.bands, source, spectrum, rounds, noise)
         if np.nanmean(source**2) > _SILENT
         else spectrum
         for source, spectrum, noise in zip(sources, prior.spectra, prior.source_noise, strict=True)

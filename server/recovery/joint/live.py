@@ -9,10 +9,10 @@ from server.ecg.history import History, Leads, Window
 from server.recovery.base import Solution
 from server.recovery.joint.learning import learn
 from server.recovery.joint.mother import NO_BEATS
+from server.recovery.joint.observed import observe
 from server.recovery.joint.posterior import Posterior
 from server.recovery.joint.prior import Prior
 from server.recovery.joint.segment import active_leads
-from server.recovery.joint.sensing import Sensing
 from server.recovery.joint.spectrum import Bands
 
 # These were chosen on the development records.
@@ -35,16 +35,16 @@ class _Lesson:
 class LiveRecovery:
     """Keeps one prior for each set of leads that the history holds."""
 
-    def __init__(self, sensing: Sensing, bands: Bands) -> None:
-        self._sensing, self._bands = sensing, bands
+    def __init__(self, bands: Bands) -> None:
+        self._bands = bands
         self._history = History(self._windows(_MEMORY_S))
         self._lessons: dict[Leads, _Lesson] = {}
         self._previous: Array | None = None
 
     def __call__(self, y: Array, noise: float = 0.0) -> Solution:
         """The next samples, (windows, N, leads), from (windows, M, leads) with NaN where lost."""
-        centred, offsets = self._sensing.centred(y)
-        x = np.repeat(offsets, self._sensing.size, axis=1)
+        centred, offsets = self._bands.sensing.centred(y)
+        x = np.repeat(offsets, self._bands.size, axis=1)
         received: dict[int, Array] = {}
         for samples, values, on in zip(x, y, active_leads(y, centred), strict=True):
             window = self._history.add(values.copy(), on)
@@ -72,18 +72,13 @@ class LiveRecovery:
             return {}
 
         held, columns = self._history.latest(window.leads), sorted(window.leads)
-        values = np.array([one.values[:, columns] for one in held])
-        sensing, y = self._sensing.without_unused_rows(values)
-        learned = learn(sensing, self._bands, y, np.full(len(columns), noise))
+        y = np.array([one.values[:, columns] for one in held])
+        learned = learn(self._bands, y, np.full(len(columns), noise))
         due_after = self._windows(_LEARN_EVERY_S)
         if len(y) < self._windows(_MEMORY_S):
             due_after = min(due_after, max(1, len(y) // 2))
-        self._lessons[window.leads] = _Lesson(
-            rough=replace(learned.rough, sensing=self._sensing),
-            prior=replace(learned.prior, sensing=self._sensing),
-            due_after=due_after,
-        )
-        received = np.zeros((len(y), sensing.size, window.values.shape[1]))
+        self._lessons[window.leads] = _Lesson(learned.rough, learned.prior, due_after)
+        received = np.zeros((len(y), self._bands.size, window.values.shape[1]))
         received[:, :, columns] = learned.posterior(y).back_projection()
         changed = [one.number for one in self._history.windows if one.leads != window.leads]
         since = max(changed, default=-1)
@@ -96,14 +91,14 @@ class LiveRecovery:
         lesson, columns = self._lessons[window.leads], sorted(window.leads)
         prior, y, beats = lesson.prior, window.values[None][:, :, columns], NO_BEATS
         if prior.templates:
-            estimate = Posterior(lesson.rough, y, NO_BEATS).signal()[0]
+            estimate = Posterior(observe(lesson.rough, y)).signal()[0]
             # The last beat before the window can reach into it.
             before = estimate[:0] if self._previous is None else self._previous[:, columns]
             before = before[:0] if np.isnan(before).any() else before
             beats = prior.templates.locate(np.vstack([before, estimate]))
             beats = replace(beats, places=beats.places - len(before))
-        steady = Posterior(prior, y, beats)
+        steady = Posterior(observe(prior, y, beats))
         if np.abs(np.log(steady.misfit + 1e-300)).max() > np.log(_SURPRISE):
             lesson.due_after = min(lesson.due_after, self._windows(_LEARN_IF_SURPRISED_S))
-        slow = Posterior(prior, y, steady.improved_beats(), steady.slow_envelopes())
-        return slow.sharpened(y).signal()[0], slow.back_projection()[0]
+        slow = Posterior(observe(prior, y, steady.improved_beats()), steady.slow_envelopes())
+        return slow.sharpened().signal()[0], slow.back_projection()[0]

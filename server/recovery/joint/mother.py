@@ -68,6 +68,11 @@ class Templates:
     def splines(self) -> Array:
         return self.each[0].splines
 
+    def shapes(self, kind: int, lags: slice) -> Array:
+        """(lags, shapes x leads)."""
+        shapes = self.each[kind].shapes
+        return shapes.reshape(len(shapes), -1)[lags]
+
     def placed(self, beats: MaternalBeats, start: int, size: int) -> list[Placed]:
         """The beats that reach into `size` samples from `start`."""
         places, before, after = beats.places - start, self.each[0].before, self.each[0].after

@@ -1,16 +1,17 @@
 """The posterior over successive windows: the signal, and what it says about the prior."""
 
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
-from scipy import fft
 
 from server.arrays import Array
 from server.ecg.filters import smooth
 from server.recovery.joint.mother import MaternalBeats
+from server.recovery.joint.observed import Observed
 from server.recovery.joint.prior import BURST_SHARE, Prior
 from server.recovery.joint.spectrum import trust
-from server.recovery.joint.window import Solved, WindowSolver
+from server.recovery.joint.window import solve
 
 # These were chosen on the development records.
 _FAST_ENVELOPE_S, _SLOW_ENVELOPE_S = 0.032, 0.5
@@ -21,111 +22,88 @@ _LEAST_MISFIT = 1e-12  # Rounding can take that of a silent source below zero.
 
 
 class Posterior:
-    """Solves y (windows, M, leads), in which every window has some rows of every lead.
+    """Solves successive windows, each of which has some rows of every lead.
 
     Args:
-        beats: the mother's, in samples from the start of the first window.
         envelopes: (sources, windows, N), or None for stationary sources.
-        teach: whether to gather what `improved_mother` needs.
+        teach: whether to gather what `improved_mother` and `mean_scatter` need.
     """
 
     def __init__(
-        self,
-        prior: Prior,
-        y: Array,
-        beats: MaternalBeats,
-        envelopes: Array | None = None,
-        teach: bool = False,
+        self, observed: Observed, envelopes: Array | None = None, teach: bool = False
     ) -> None:
-        self.prior, self.beats, self._envelopes, self._teach = prior, beats, envelopes, teach
-        sensing, leads = prior.sensing, y.shape[2]
-        self.mother = np.zeros((len(y), sensing.size, leads))
-        """Her part of the signal, (windows, N, leads)."""
-        self._offsets = np.zeros((len(y), 1, leads))
-        self._near: list[Array] = []
-        self._solver = WindowSolver(prior)
-        self._solved = [self._solve(window, values) for window, values in enumerate(y)]
-        self.whitened = np.stack([one.weights for one in self._solved], axis=1) @ sensing.phi
-        """Phi' C^-1 y, (sources, windows, N): its product with a signal is that signal's score."""
-        self._scatter = np.array([one.scatter for one in self._solved])
-        misfit = np.einsum("ls,wslm,ms->ws", prior.unmixing, self._scatter, prior.unmixing)
-        self.misfit = np.maximum(misfit, _LEAST_MISFIT)
+        self._observed, self._envelopes = observed, envelopes
+        self.prior, self.beats = observed.prior, observed.beats
+        self._solved = [
+            solve(
+                self.prior,
+                window.y,
+                None if envelopes is None else envelopes[:, index],
+                window.shapes,
+                observed.design(window) if teach else None,
+            )
+            for index, window in enumerate(observed.windows)
+        ]
+        self.misfit = np.maximum([one.misfit for one in self._solved], _LEAST_MISFIT)
         """y'C^-1 y per row, (windows, sources): 1 where a source is as loud as expected."""
 
-    def _place_beats(self, window: int) -> tuple[Array, Array]:
-        """Put her beats into `mother`. Returns how they can stray, (N, beats x shapes, sources),
-        and, to teach, the splines of each kind that is there, (N, kinds x splines)."""
-        prior, (size, leads) = self.prior, self.mother.shape[1:]
-        if prior.templates is None or prior.deviations is None:
-            return np.zeros((size, 0, leads)), np.zeros((size, 0))
-        placed, splines = (
-            prior.templates.placed(self.beats, window * size, size),
-            prior.templates.splines,
-        )
-        self._near.append(np.array([one.beat for one in placed], int))
-        kinds = sorted({one.kind for one in placed}) if self._teach else []
-        shapes = np.zeros((size, len(placed), *prior.deviations.shape[1:]))
-        design = np.zeros((size, len(kinds), splines.shape[1]))
-        for column, (beat, kind, samples, lags) in enumerate(placed):
-            own, gain = prior.templates.each[kind].shapes[lags], self.beats.gains[beat]
-            self.mother[window, samples] += gain * own[:, 0]
-            in_sources = (own.reshape(-1, leads) @ prior.unmixing).reshape(own.shape)
-            shapes[samples, column] = in_sources * prior.deviations[kind]
-            if self._teach:
-                design[samples, kinds.index(kind)] += gain * splines[lags]
-        return shapes.reshape(size, -1, leads), design.reshape(size, -1)
+    @cached_property
+    def _whitened(self) -> Array:
+        """Phi' C^-1 y, (sources, windows, N): its product with a signal is that signal's score."""
+        weights = np.stack([one.weights for one in self._solved], axis=1)
+        flat = weights.reshape(-1, weights.shape[2]) @ self.prior.bands.sensing.phi
+        return flat.reshape(*weights.shape[:2], -1)
 
-    def _solve(self, window: int, y: Array) -> Solved:
-        prior, sensing, (size, leads) = self.prior, self.prior.sensing, self.mother.shape[1:]
-        shapes, design = self._place_beats(window)
-        rest, self._offsets[window] = sensing.centred(y - sensing.measure(self.mother[window]))
-        solved = self._solver.solve(
-            rest,
-            None if self._envelopes is None else self._envelopes[:, window],
-            sensing.measure(shapes.reshape(size, -1)).reshape(len(y), -1, leads),
-            sensing.measure(design),
-        )
-        self.mother[window] += np.einsum("nks,sk->ns", shapes, solved.strays) @ prior.mixing
-        return solved
+    @cached_property
+    def mother(self) -> Array:
+        """Her part of the signal, (windows, N, leads)."""
+        pairs = zip(self._observed.windows, self._solved, strict=True)
+        return np.array([self._observed.mother(window, one.strays) for window, one in pairs])
 
+    @cached_property
     def rest(self) -> Array:
         """The signal without the mother's beats, (windows, N, leads)."""
         if self._envelopes is None:
-            sources = _convolved(self.whitened, self.prior.whole.lags)
+            sources = self.prior.whole.filter(self._whitened)
         else:
-            sources = _convolved(self.whitened, self.prior.calm.lags) + self._bursts()
-        return np.asarray(sources.transpose(1, 2, 0) @ self.prior.mixing + self._offsets)
+            sources = self.prior.calm.filter(self._whitened) + self._bursts(self._envelopes)
+        offsets = np.array([window.offset for window in self._observed.windows])
+        return sources.transpose(1, 2, 0) @ self.prior.mixing + offsets
 
     def signal(self) -> Array:
-        return np.asarray(self.mother + self.rest())
+        return self.mother + self.rest
 
     def back_projection(self) -> Array:
         """Phi' C^-1 y in the leads, (windows, N, leads)."""
-        return np.asarray(self.whitened.transpose(1, 2, 0) @ self.prior.unmixing.T)
+        return self._whitened.transpose(1, 2, 0) @ self.prior.unmixing.T
 
-    def sharpened(self, y: Array) -> "Posterior":
-        """Solved again, with envelopes that follow this estimate."""
-        return Posterior(self.prior, y, self.beats, self._next_envelopes(_FAST_SHARE))
+    def sharpened(self, windows: Array | None = None) -> "Posterior":
+        """Solved again, with envelopes that follow this estimate; all windows, or those numbers."""
+        observed, envelopes = self._observed, self._next_envelopes(_FAST_SHARE)
+        if windows is not None:
+            observed = replace(observed, windows=[observed.windows[one] for one in windows])
+            envelopes = envelopes[:, windows]
+        return Posterior(observed, envelopes)
 
     def slow_envelopes(self) -> Array:
         """Those as short as a beat follow the noise too, and so hide faint beats."""
         return self._next_envelopes(fast_share=0.0)
 
-    def _bursts(self) -> Array:
-        envelopes = 1.0 if self._envelopes is None else self._envelopes
-        return np.asarray(envelopes * _convolved(envelopes * self.whitened, self.prior.burst_lags))
+    def _bursts(self, envelopes: Array) -> Array:
+        return envelopes * self.prior.burst_filter(envelopes * self._whitened)
 
     def _next_envelopes(self, fast_share: float) -> Array:
         """Envelopes that follow this estimate: over half a second, and with `fast_share` of their
         variance over the length of a fetal QRS."""
-        calm = _convolved(self.whitened, self.prior.burst_lags) * (1 / BURST_SHARE - 1)
-        power, rate_hz = (self._bursts() + calm).T ** 2, self.prior.bands.rate_hz
-        variance = fast_share * smooth(power, _FAST_ENVELOPE_S * rate_hz)
-        variance += (1 - fast_share) * smooth(power, _SLOW_ENVELOPE_S * rate_hz)
-        variance = np.maximum(variance, 0.0)
-        level = self.misfit
+        fast, level = self.prior.burst_filter(self._whitened), self.misfit
         if self._envelopes is not None:
+            fast = fast * (1 / BURST_SHARE - 1) + self._bursts(self._envelopes)
             level = level * np.mean(self._envelopes**2, axis=2).T
+        power, rate_hz = fast.T**2, self.prior.bands.rate_hz
+        variance = (1 - fast_share) * smooth(power, _SLOW_ENVELOPE_S * rate_hz)
+        if fast_share:
+            variance += fast_share * smooth(power, _FAST_ENVELOPE_S * rate_hz)
+        variance = np.maximum(variance, 0.0)
         variance *= np.clip(level, *_LEVELS) / (variance.mean(axis=0) + 1e-300)
         return np.ascontiguousarray(np.sqrt(variance).T)
 
@@ -133,18 +111,17 @@ class Posterior:
         """Y'C^-1 Y per row, (sources, leads, leads), scaled to give each source a misfit of 1."""
         weights = trust(self.misfit)
         weights /= np.sum(weights * self.misfit, axis=0) + 1e-300
-        return np.asarray(np.einsum("ws,wslm->slm", weights, self._scatter))
+        return np.einsum("ws,wslm->slm", weights, [one.scatter for one in self._solved])
 
     def improved_beats(self) -> MaternalBeats:
         """Her beats, with the change of gain and time that is common to the sources taken in."""
         if self.prior.deviations is None:
             return self.beats
+        near, weights, strays, determined = self._by_beat()
+        deviations = self.prior.deviations[self.beats.kinds[near], :2]
         pull, precision = np.zeros((2, len(self.beats.places), 2))
-        windows = zip(self._near, trust(self.misfit), self._by_beat(), strict=True)
-        for near, weights, (strays, determined) in windows:
-            deviations = self.prior.deviations[self.beats.kinds[near], :2].transpose(2, 0, 1)
-            pull[near] += np.tensordot(weights, strays[:, :, :2] / deviations, 1)
-            precision[near] += np.tensordot(weights, determined[:, :, :2] / deviations**2, 1)
+        np.add.at(pull, near, np.sum(weights * strays[:, :2] / deviations, axis=2))
+        np.add.at(precision, near, np.sum(weights * determined[:, :2] / deviations**2, axis=2))
         return self.beats.corrected(pull, precision, self.prior.bands.rate_hz)
 
     def improved_mother(self) -> Prior:
@@ -154,40 +131,39 @@ class Posterior:
         assert prior.templates
         assert prior.deviations is not None
         (count, _, sources), size = prior.deviations.shape, prior.templates.splines.shape[1]
-        columns = np.arange(count * size).reshape(count, size)
-        gram, pull = (
-            np.zeros((sources, columns.size, columns.size)),
-            np.zeros((sources, columns.size)),
+        pairs, pull = (
+            np.zeros((count, count, sources, size, size)),
+            np.zeros((count, sources, size)),
         )
+        windows = zip(self._observed.windows, trust(self.misfit), self._solved, strict=True)
+        for window, weights, solved in windows:
+            kinds, shape = window.kinds, (len(window.kinds), size)
+            own = (weights[:, None, None] * solved.gram).reshape(sources, *shape, *shape)
+            pairs[kinds[:, None], kinds] += own.transpose(1, 3, 0, 2, 4)
+            pull[kinds] += (weights[:, None] * solved.pull).reshape(sources, *shape).swapaxes(0, 1)
+        gram = pairs.transpose(2, 0, 3, 1, 4).reshape(sources, count * size, -1)
         # One beat's worth of the present value keeps a shape that nothing determines as it is.
         seen, expected = np.ones((2, *prior.deviations.shape))
-        windows = zip(self._near, trust(self.misfit), self._solved, self._by_beat(), strict=True)
-        for near, weights, solved, (strays, determined) in windows:
-            kinds = self.beats.kinds[near]
-            own = columns[np.unique(kinds)].ravel()
-            gram[:, own[:, None], own] += weights[:, None, None] * solved.gram
-            pull[:, own] += weights[:, None] * solved.pull
-            np.add.at(seen, kinds, weights * strays.transpose(1, 2, 0) ** 2)
-            np.add.at(expected, kinds, determined.transpose(1, 2, 0))
+        near, weights, strays, determined = self._by_beat()
+        np.add.at(seen, self.beats.kinds[near], weights * strays**2)
+        np.add.at(expected, self.beats.kinds[near], determined)
         of_one_beat = np.einsum("sii->s", gram) / size / max(len(self.beats.kinds), 1)
-        gram += (_RIDGE * of_one_beat[:, None, None] + 1e-300) * np.eye(columns.size)
-        change = np.linalg.solve(gram, pull[:, :, None])[:, :, 0].T @ prior.mixing
+        gram += (_RIDGE * of_one_beat[:, None, None] + 1e-300) * np.eye(count * size)
+        change = np.linalg.solve(gram, np.hstack(list(pull))[:, :, None])[:, :, 0].T @ prior.mixing
         return replace(
             prior,
             templates=prior.templates.changed_by(change.reshape(count, size, -1)),
             deviations=prior.deviations * np.sqrt(seen / expected),
         )
 
-    def _by_beat(self) -> list[tuple[Array, Array]]:
-        """Each window's `strays` and `determined`, as (sources, beats, shapes)."""
+    def _by_beat(self) -> tuple[Array, Array, Array, Array]:
+        """For each beat in each window: its number, the trust in that window (beats, 1, sources),
+        and its `strays` and `determined`, each (beats, shapes, sources)."""
         assert self.prior.deviations is not None
-        shape = (self.prior.deviations.shape[2], -1, self.prior.deviations.shape[1])
-        return [(one.strays.reshape(shape), one.determined.reshape(shape)) for one in self._solved]
-
-
-def _convolved(x: Array, lags: Array) -> Array:
-    """Each window of x (sources, windows, N) times the Toeplitz matrix of its source's lags."""
-    size, reach = x.shape[2], lags.shape[1] // 2
-    length = fft.next_fast_len(size + reach, real=True)
-    product = fft.rfft(x, length) * fft.rfft(lags, length)[:, None]
-    return np.asarray(fft.irfft(product, length)[:, :, reach : reach + size])
+        placed, shape = [one.placed for one in self._observed.windows], self.prior.deviations.shape
+        return (
+            np.array([one.beat for own in placed for one in own], int),
+            np.repeat(trust(self.misfit)[:, None], list(map(len, placed)), axis=0),
+            np.hstack([one.strays for one in self._solved]).T.reshape(-1, *shape[1:]),
+            np.hstack([one.determined for one in self._solved]).T.reshape(-1, *shape[1:]),
+        )

@@ -4,11 +4,12 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy import fft
+from scipy.linalg import lapack
 
 from server.arrays import Array
 from server.recovery.joint.mother import Templates
-from server.recovery.joint.sensing import Sensing
-from server.recovery.joint.spectrum import Bands
+from server.recovery.joint.spectrum import Bands, unpacked
 
 # These were chosen on the development records.
 BURSTS_ABOVE_HZ = 8.0
@@ -23,7 +24,6 @@ class Prior:
     Above 8 Hz, most of a source's variance can follow an envelope in time.
     """
 
-    sensing: Sensing
     bands: Bands
     unmixing: Array
     """(leads, sources), square: the sources are leads @ unmixing."""
@@ -47,14 +47,14 @@ class Prior:
     @cached_property
     def whole(self) -> "Steady":
         """The sources without envelopes."""
-        return Steady(self.sensing, self.bands.autocovariance(self.spectra), self.source_noise)
+        return Steady(self.bands, self.spectra, self.source_noise)
 
     @cached_property
     def calm(self) -> "Steady":
         """What stays steady under envelopes: low frequencies, mains, and a share of the rest."""
         knots_hz, spectra = self.bands.knots_hz, self.spectra.copy()
         spectra[:, : len(knots_hz)] *= 1 - BURST_SHARE * _above(knots_hz)
-        return Steady(self.sensing, self.bands.autocovariance(spectra), self.source_noise)
+        return Steady(self.bands, spectra, self.source_noise)
 
     @cached_property
     def burst_lags(self) -> Array:
@@ -75,19 +75,63 @@ class Prior:
             lags.append(np.convolve(taps, taps))
         return np.array(lags, np.float32)
 
+    @cached_property
+    def burst_filter(self) -> "Convolution":
+        return Convolution(self.burst_lags, self.bands.size)
+
+    def factors(self, rows: Array, envelopes: Array | None) -> list[Array]:
+        """The lower Cholesky factor of each source's covariance in those rows."""
+        if envelopes is None:
+            return self.whole.factors(rows)
+        factors = []
+        for C, lags, envelope in zip(
+            self.calm.covariances, self.burst_lags, envelopes, strict=True
+        ):
+            own = _in_rows(C, rows)
+            self.bands.sensing.add_covariance(own, lags, envelope, rows)
+            factors.append(_cholesky(own))
+        return factors
+
 
 class Steady:
-    """Stationary sources: centred `lags` (sources, 2 N - 1), and the covariances of y.
+    """Stationary sources: centred `lags` (sources, 2 N - 1), and the `covariances` of y in their
+    upper triangles. If all sources are alike, one covariance serves for them all."""
 
-    If all sources are alike, there is one covariance for them all.
-    """
+    def __init__(self, bands: Bands, spectra: Array, noise: Array) -> None:
+        self.lags = bands.autocovariance(spectra)
+        self.filter = Convolution(self.lags, bands.size)
+        is_alike = (spectra == spectra[0]).all() and np.ptp(noise) <= 1e-6 * noise[0]
+        self._repeats = len(spectra) if is_alike else 1
+        each = map(bands.covariance, spectra[:: self._repeats], noise)
+        self.covariances = [unpacked(C, bands.sensing.rows).T for C in each] * self._repeats
+        self._factored: tuple[bytes, list[Array]] = (b"", [])
 
-    def __init__(self, sensing: Sensing, lags: Array, noise: Array) -> None:
-        self.lags = lags
-        count = (
-            1 if (lags == lags[0]).all() and np.allclose(noise, noise[0], 1e-6, 0) else len(lags)
-        )
-        self.covariances = list(map(sensing.steady_covariance, lags[:count], noise))
+    def factors(self, rows: Array) -> list[Array]:
+        """The last ones are kept, and serve again while the rows stay the same."""
+        if self._factored[0] != rows.tobytes():
+            each = [_cholesky(_in_rows(C, rows)) for C in self.covariances[:: self._repeats]]
+            self._factored = rows.tobytes(), each * self._repeats
+        return self._factored[1]
+
+
+class Convolution:
+    """Multiplies (sources, windows, N) by the Toeplitz matrix of each source's centred lags."""
+
+    def __init__(self, lags: Array, size: int) -> None:
+        reach = lags.shape[1] // 2
+        self._length = fft.next_fast_len(size + reach, real=True)
+        self._gains, self._kept = fft.rfft(lags, self._length)[:, None], slice(reach, reach + size)
+
+    def __call__(self, x: Array) -> Array:
+        return fft.irfft(fft.rfft(x, self._length) * self._gains, self._length)[:, :, self._kept]
+
+
+def _in_rows(C: Array, rows: Array) -> Array:
+    return C.copy() if len(rows) == len(C) else C[rows].take(rows, axis=1)
+
+
+def _cholesky(upper: Array) -> Array:
+    return lapack.dpotrf(upper.T, lower=1, overwrite_a=1, clean=0)[0]
 
 
 def _above(frequency_hz: Array) -> Array:

@@ -64,19 +64,6 @@ def _add_measured(
         out[i, i] += _ROUNDING_STEPS * np.finfo(spread.dtype).eps * sums[i]
 
 
-@kernel
-def _lag_sums(starts: Array, columns: Array, weights: Array, product: Array) -> Array:
-    """The sums along the upper diagonals of Phi' product, where product is (M, N)."""
-    rows, size = product.shape
-    sums = np.zeros(size)
-    for row in range(rows):
-        for entry in range(starts[row], starts[row + 1]):
-            tail, gain = product[row, columns[entry] :], weights[entry]
-            for lag in range(len(tail)):
-                sums[lag] += gain * tail[lag]
-    return sums
-
-
 def independent_rows(phi: Array) -> Array:
     """The rows that those before them do not (nearly) repeat. Others make covariances singular."""
     new_part = np.abs(np.diagonal(np.linalg.qr(phi.T, mode="r")))
@@ -91,14 +78,8 @@ class Sensing:
         self.phi = np.where(np.abs(phi) > 1e-10 * np.abs(phi).max(), phi, 0.0)
         self.rows, self.size = phi.shape
         self._sparse = csr_array(self.phi)
-        self._transposed = csr_array(self._sparse.T)
         self._entries = (self._sparse.indptr, self._sparse.indices, self._sparse.data)
         self._row_sums = self.phi.sum(axis=1)[:, None]
-
-    def without_unused_rows(self, y: Array) -> "tuple[Sensing, Array]":
-        """Phi and y (windows, M, leads) without the rows that are lost, or not sent, throughout."""
-        used = ~np.isnan(y).all(axis=(0, 2))
-        return (self, y) if used.all() else (Sensing(self.phi[used]), y[:, used])
 
     def measure(self, x: Array) -> Array:
         """Phi x for (N, columns)."""
@@ -106,9 +87,8 @@ class Sensing:
 
     def centred(self, y: Array) -> tuple[Array, Array]:
         """y (..., M, leads) less the constant signal that fits it best, and that constant."""
-        ones = np.where(np.isnan(y), 0.0, self._row_sums)
-        weight = np.maximum(np.sum(ones**2, axis=-2, keepdims=True), 1e-300)
-        offset = np.nansum(y * ones, axis=-2, keepdims=True) / weight
+        lost, sums = np.isnan(y), self._row_sums.T
+        offset = sums @ np.where(lost, 0.0, y) / np.maximum(sums**2 @ ~lost, 1e-300)
         return y - offset * self._row_sums, offset
 
     def add_covariance(self, out: Array, lags: Array, envelope: Array, rows: Array) -> None:
@@ -126,16 +106,8 @@ class Sensing:
             rounding = _ROUNDING_STEPS * np.finfo(lags.dtype).eps * np.diag(covariance)
             out += covariance + np.diag(rounding)
 
-    def steady_covariance(self, lags: Array, noise: float = 0.0) -> Array:
-        """Phi Toeplitz(lags) Phi' + noise I in the upper triangle of (M, M), for centred `lags`."""
-        out = noise * np.eye(self.rows)
+    def steady_covariance(self, lags: Array) -> Array:
+        """Phi Toeplitz(lags) Phi' in the upper triangle of (M, M), for centred `lags`."""
+        out = np.zeros((self.rows, self.rows))
         self.add_covariance(out, lags, np.ones(self.size), np.arange(self.rows))
         return out
-
-    def lag_sums(self, symmetric: Array) -> Array:
-        """The sum of each upper diagonal of Phi' symmetric Phi, (N,)."""
-        product = np.ascontiguousarray((self._transposed @ symmetric).T)
-        if has_vector_code():
-            return _lag_sums(*self._entries, product)
-        whole = self._transposed @ product
-        return np.array([whole.trace(lag) for lag in range(self.size)])

@@ -1,11 +1,14 @@
 """The spectrum of each source, by evidence maximization across windows."""
 
+from functools import cached_property
+from typing import NamedTuple
+
 import numpy as np
 from scipy import fft
 from scipy.linalg import blas, lapack
 
 from server.arrays import Array
-from server.ecg.filters import MAINS_HZ
+from server.ecg.filters import MAINS_HZ, median
 from server.recovery.joint.sensing import Sensing
 
 FLOOR = 1e-9
@@ -17,6 +20,7 @@ _KNOT_RATIO = 1.28
 _HUM_WIDTHS_HZ, _HARMONIC_WIDTH_HZ = (0.08, 0.5, 2.5), 0.2
 _OUTLIER_MISFIT, _OUTLIER_WANDER = 2.0, 30.0  # Times the median window's.
 _WANDER_BELOW_HZ = 2.5
+_WINDOWS_FOR_TRACES = 4
 
 
 class Bands:
@@ -26,11 +30,11 @@ class Bands:
     density with white noise of variance 1 at 1. The first `len(knots_hz)` make the broken line.
     """
 
-    def __init__(self, size: int, rate_hz: float) -> None:
-        self.size, self.rate_hz = size, rate_hz
+    def __init__(self, sensing: Sensing, rate_hz: float) -> None:
+        self.sensing, self.size, self.rate_hz = sensing, sensing.size, rate_hz
         knots_hz = np.append(_LOW_KNOTS_HZ, _LOW_KNOTS_HZ[-1] * _KNOT_RATIO ** np.arange(1, 40))
         self.knots_hz = np.append(knots_hz[knots_hz < 0.45 * rate_hz], rate_hz / 2)
-        lag = np.arange(size)
+        lag = np.arange(self.size)
 
         def ramp(width_hz: Array | float) -> Array:
             """The autocovariance of the density max(width - |f|, 0)."""
@@ -55,75 +59,140 @@ class Bands:
 
     def autocovariance(self, weights: Array) -> Array:
         """Centred, (..., 2 N - 1), from weights (..., bands)."""
-        lags = weights @ self.lags
-        variance = lags[..., :1].copy()
-        lags[..., :1] += FLOOR * variance
-        lags += variance  # A window's offset is fitted beforehand, so it tells nothing.
-        return np.concatenate([lags[..., :0:-1], lags], axis=-1)
+        return _centred(self._with_floor(weights) @ self._all_lags)
+
+    def covariance(self, weights: Array, noise: float) -> Array:
+        """That of the measurements, packed: noise I + the sum of weight_j K_j."""
+        return self._with_floor(weights) @ self._measured + noise * self._identity
+
+    def traces(self, packed: Array) -> Array:
+        """trace(K_j B) for a symmetric B, (bands,)."""
+        return self._measured[: len(self.lags)] @ (packed * (2 - self._identity))
+
+    def energies(self, a: Array) -> Array:
+        """a'K_j a for each row of (windows, M), as (windows, bands)."""
+        spectrum = fft.rfft(a @ self.sensing.phi, 2 * self.size)
+        return (spectrum.real**2 + spectrum.imag**2) @ self._densities
+
+    def _with_floor(self, weights: Array) -> Array:
+        """Two more weights, for white noise and for a constant.
+
+        A window's offset is fitted beforehand, so it tells nothing.
+        """
+        variance = weights @ self.lags[:, :1]
+        return np.concatenate([weights, FLOOR * variance, variance], axis=-1)
+
+    @cached_property
+    def _all_lags(self) -> Array:
+        return np.vstack([self.lags, np.arange(self.size) == 0, np.ones(self.size)])
+
+    @cached_property
+    def _measured(self) -> Array:
+        """Each K_j = Phi Toeplitz(lags_j) Phi', packed."""
+        each = map(self.sensing.steady_covariance, _centred(self._all_lags))
+        return np.array([_packed(upper.T) for upper in each])
+
+    @cached_property
+    def _identity(self) -> Array:
+        return _packed(np.eye(self.sensing.rows))
+
+    @cached_property
+    def _densities(self) -> Array:
+        """(frequencies, bands), by which a power spectrum of 2 N points gives the energies."""
+        density = (2 * fft.rfft(self.lags, 2 * self.size).real - self.lags[:, :1]) / self.size
+        density[:, [0, -1]] /= 2
+        return density.T
 
 
 def learn_spectrum(
-    sensing: Sensing, bands: Bands, y: Array, weights: Array, rounds: int, noise: float = 0.0
+    bands: Bands, y: Array, weights: Array, rounds: int, noise: float = 0.0
 ) -> Array:
     """Improve one source's `weights` (bands,) on its measurements y (windows, M), NaN where lost.
 
     With C = noise I + sum of v_j K_j, MacKay's update is
     v_j <- v_j y'C^-1 K_j C^-1 y / trace(C^-1 K_j), each summed over the windows.
     """
-    lost, y = np.isnan(y), np.nan_to_num(y)
-    both_sides = np.where(np.arange(bands.size) == 0, 1.0, 2.0) * bands.lags
+    lost, size = np.isnan(y), y.shape[1]
+    y, groups = np.where(lost, 0.0, y), _by_lost_rows(lost)
     wander = np.flatnonzero(bands.knots_hz < _WANDER_BELOW_HZ)
-    groups = _by_lost_rows(lost)
     for _ in range(rounds):
-        precision = _inverse(sensing.steady_covariance(bands.autocovariance(weights), noise))
-        solved, total = _without_lost_rows(precision, y, groups)
-        power = np.abs(fft.rfft(solved @ sensing.phi, 2 * bands.size)) ** 2
+        factor = lapack.dpftrf(size, bands.covariance(weights, noise), uplo="L")[0]
+        solved = lapack.dpftrs(size, factor, y.T, uplo="L")[0].T
+        precision = lapack.dpftri(size, factor, uplo="L")[0]
+        total = len(y) * precision
+        if groups:
+            total -= _leave_out_lost_rows(unpacked(precision, size), solved, groups)
+        energies = bands.energies(solved)
         misfit = np.sum(solved * y, axis=1) / np.sum(~lost, axis=1)
-        seen = both_sides @ fft.irfft(trust(misfit) @ power)[: bands.size]
+        seen = trust(misfit) @ energies
         # Expecting strong wander costs little, as it takes up few measurements.
-        lenient = fft.irfft(trust(misfit, _OUTLIER_WANDER) @ power)[: bands.size]
-        seen[wander] = both_sides[wander] @ lenient
-        expected = both_sides @ sensing.lag_sums(total)
-        weights = weights * np.abs(seen) / (np.abs(expected) + 1e-300)
+        seen[wander] = trust(misfit, _OUTLIER_WANDER) @ energies[:, wander]
+        weights = weights * np.abs(seen) / (np.abs(bands.traces(total)) + 1e-300)
         weights = np.maximum(weights, FLOOR * weights @ bands.lags[:, 0] + 1e-30)
     return weights
 
 
 def trust(misfit: Array, outlier: float = _OUTLIER_MISFIT) -> Array:
     """Weights for windows (axis 0) that keep an artefact from deciding what is learned."""
-    limit = outlier * np.median(misfit, axis=0) + 1e-300
+    limit = outlier * median(misfit) + 1e-300
     return np.asarray(limit / np.maximum(misfit, limit))
 
 
-def _inverse(upper: Array) -> Array:
-    factor = lapack.dpotrf(upper.T, lower=1, overwrite_a=1)[0]
-    half = lapack.dpotri(factor, lower=1, overwrite_c=1)[0]
-    inverse = half + half.T
-    inverse.flat[:: len(half) + 1] /= 2
-    return np.asarray(inverse)
+def unpacked(packed: Array, size: int) -> Array:
+    """The lower triangle of (size, size), with zeros above it."""
+    return lapack.dtfttr(size, packed, uplo="L")[0]
 
 
-def _by_lost_rows(lost: Array) -> list[tuple[Array, list[int]]]:
-    """Each set of rows that is lost in some window, and the windows that lack just those."""
+def _packed(lower: Array) -> Array:
+    """A symmetric matrix in LAPACK's rectangular full packed form: half the numbers."""
+    return lapack.dtrttf(lower, uplo="L")[0]
+
+
+def _centred(lags: Array) -> Array:
+    return np.concatenate([lags[..., :0:-1], lags], axis=-1)
+
+
+class _Group(NamedTuple):
+    """The windows that lack just these rows."""
+
+    rows: Array
+    windows: list[int]
+    stands_for: float
+    """How many windows it represents in the traces."""
+
+
+def _by_lost_rows(lost: Array) -> list[_Group]:
+    """A trace depends on how many rows are lost, and hardly on which. So a few windows, spread
+    evenly from the least loss to the most, stand for all that have any."""
+    counts = lost.sum(axis=1)
+    order = np.argsort(counts, kind="stable")[np.sum(counts == 0) :]
+    parts = [part for part in np.array_split(order, _WINDOWS_FOR_TRACES) if len(part)]
+    stands_for = np.zeros(len(lost))
+    for part in parts:
+        middle = part[np.abs(counts[part] - counts[part].mean()).argmin()]
+        stands_for[middle] = counts[part].sum() / counts[middle]
     groups: dict[bytes, list[int]] = {}
-    for window in np.flatnonzero(lost.any(axis=1)).tolist():
+    for window in order.tolist():
         groups.setdefault(lost[window].tobytes(), []).append(window)
-    return [(np.flatnonzero(lost[windows[0]]), windows) for windows in groups.values()]
+    return [
+        _Group(np.flatnonzero(lost[windows[0]]), windows, stands_for[windows].sum())
+        for windows in groups.values()
+    ]
 
 
-def _without_lost_rows(
-    precision: Array, y: Array, groups: list[tuple[Array, list[int]]]
-) -> tuple[Array, Array]:
-    """Each window's P y, and the sum of their P, where P inverts C in the rows that arrived.
+def _leave_out_lost_rows(lower: Array, solved: Array, groups: list[_Group]) -> Array:
+    """Turn each window's P y in `solved` into that for the rows that arrived, and return by how
+    much less the sum of their P is, packed. `lower` is a triangle of P, which inverts all of C.
 
-    That P is precision - V V', with V = precision[:, lost] precision[lost, lost]^(-1/2).
+    A window's own is P - V V', with V = P[:, lost] P[lost, lost]^(-1/2).
     """
-    solved, parts = y @ precision, [np.zeros((0, len(precision)))]
-    for rows, windows in groups:
+    precision, parts = lower + lower.T, []
+    np.fill_diagonal(precision, lower.diagonal())
+    for rows, windows, stands_for in groups:
         part = precision[rows]
-        factor = lapack.dpotrf(part[:, rows])[0]
-        V = blas.dtrsm(1.0, factor, part.T, side=1)
-        solved[windows] -= y[windows] @ V @ V.T
-        parts.append(np.sqrt(len(windows)) * V.T)
-    stacked = np.vstack(parts)
-    return solved, len(y) * precision - stacked.T @ stacked
+        factor = lapack.dpotrf(part.take(rows, axis=1).T, lower=1, overwrite_a=1, clean=0)[0]
+        own = solved[windows]
+        solved[windows] = own - lapack.dpotrs(factor, own[:, rows].T, lower=1)[0].T @ part
+        if stands_for:
+            parts.append(blas.dtrsm(stands_for**0.5, factor, part.T, side=1, lower=1, trans_a=1))
+    return _packed(blas.dsyrk(1.0, np.hstack(parts), lower=1))

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import blas, lapack
+from scipy.linalg import blas
 
 from server.arrays import Array
 from server.recovery.joint.prior import Prior
@@ -19,6 +19,8 @@ class Solved:
     """The posterior mean of the factor of each shape, (sources, shapes)."""
     determined: Array
     """How far the measurements decide each of those: 1 less its posterior variance."""
+    misfit: Array
+    """y'P y per row, (sources,)."""
     scatter: Array
     """Y'P Y per row, (sources, leads, leads): all that the evidence says about the unmixing."""
     gram: Array
@@ -27,94 +29,76 @@ class Solved:
     """D'P y, (sources, columns)."""
 
 
-class WindowSolver:
-    """Keeps the last factorization, which serves again while no envelope and no row changes."""
+def solve(
+    prior: Prior, y: Array, envelopes: Array | None, shapes: Array, design: Array | None = None
+) -> Solved:
+    """y is (M, leads), NaN where lost, and `envelopes` is (sources, N).
 
-    def __init__(self, prior: Prior) -> None:
-        self._prior = prior
-        self._factored_rows = np.zeros(0, int)
-        self._factors: list[Array] = []
+    `shapes` (sources, M, shapes) are measured signals that add to a source with a standard normal
+    factor each. `design` (M, columns) holds those of a regression to be fitted later. Without it,
+    `scatter`, `gram` and `pull` are empty.
+    """
+    lost, (size, leads), count = np.isnan(y), y.shape, shapes.shape[2]
+    lacking = lost @ np.ones(leads)
+    rows, partial = np.nonzero(lacking < leads)[0], np.nonzero(lacking % leads)[0]
+    values, own = np.where(lost, 0.0, y), 1 + len(partial)
+    taught = np.zeros((size, 0)) if design is None else np.hstack([values, design])
 
-    def solve(self, y: Array, envelopes: Array | None, shapes: Array, design: Array) -> Solved:
-        """y is (M, leads), NaN where lost, and `envelopes` is (sources, N).
+    # Of each source: its shapes, its measurements, a unit for each partly lost row, and the rest.
+    white = np.empty((leads, size, count + own + taught.shape[1]))
+    white[:, :, :count] = shapes
+    white[:, :, count] = (values @ prior.unmixing).T
+    white[:, :, count + 1 : count + own] = np.arange(size)[:, None] == partial
+    white[:, :, count + own :] = taught
+    white = white if len(rows) == size else white.take(rows, axis=1)
+    factors = prior.factors(rows, envelopes)
+    for factor, columns in zip(factors, white, strict=True):
+        blas.dtrsm(1.0, factor, columns.T, side=1, lower=1, trans_a=1, overwrite_b=1)
 
-        `shapes` (M, shapes, sources) are measured signals that add to a source with a standard
-        normal factor each. `design` (M, columns) holds those of a regression to be fitted later.
-        """
-        unmixing, lost = self._prior.unmixing, np.isnan(y)
-        rows = np.flatnonzero(~lost.all(axis=1))
-        lost, leads = lost[rows], y.shape[1]
-        partial = np.flatnonzero(lost.any(axis=1))
-        values = np.nan_to_num(y[rows])
-        known = np.hstack([values, design[rows], np.arange(len(rows))[:, None] == partial])
-        count, factors = known.shape[1], self._factorized(rows, envelopes)
-        white = np.array([_whitened(factor, known) for factor in factors])
-        factors = factors if len(factors) == leads else factors * leads
-        white_shapes = np.array(list(map(_whitened, factors, shapes[rows].transpose(2, 0, 1))))
+    # Woodbury's identity adds the shapes to the covariance.
+    products = white.mT @ white
+    variance = np.linalg.inv(np.eye(count) + products[:, :count, :count])
+    overlap = products[:, :count, count:]
+    strays = variance @ overlap
+    products = products[:, count:, count:] - overlap.mT @ strays
 
-        # Woodbury's identity adds the shapes to the covariance.
-        variance = np.linalg.inv(np.eye(shapes.shape[1]) + white_shapes.mT @ white_shapes)
-        overlap = white_shapes.mT @ white
-        strays = variance @ overlap
-        products = white.mT @ white - overlap.mT @ strays
-
-        completion, first_unit = np.eye(count, leads), count - len(partial)
-        if len(partial):
-            completion[first_unit:] = _missing(products[:, first_unit:], lost[partial], unmixing)
-        source = (completion @ unmixing).T[:, :, None]
-        strays = strays @ source
-        residuals = white @ source - white_shapes @ strays
-        weights = np.zeros((leads, len(y)))
-        weights[:, rows] = [
-            blas.dtrsv(factor, residual[:, 0], lower=1, trans=1)
-            for factor, residual in zip(factors, residuals, strict=True)
-        ]
-        return Solved(
-            weights=weights,
-            strays=strays[:, :, 0],
-            determined=1 - np.diagonal(variance, axis1=1, axis2=2),
-            scatter=completion.T @ products @ completion / len(rows),
-            gram=products[:, leads:first_unit, leads:first_unit],
-            pull=weights @ design,
-        )
-
-    def _factorized(self, rows: Array, envelopes: Array | None) -> list[Array]:
-        """Each source's lower Cholesky factor in those rows, or one for all if they are alike."""
-        if envelopes is None and np.array_equal(rows, self._factored_rows):
-            return self._factors
-        prior = self._prior
-        self._factored_rows = rows if envelopes is None else rows[:0]
-        self._factors = []
-        covariances = (prior.whole if envelopes is None else prior.calm).covariances
-        if envelopes is not None and len(covariances) == 1:
-            covariances = covariances * len(envelopes)
-        for source, C in enumerate(covariances):
-            C = C.copy() if len(rows) == len(C) else C[rows].take(rows, axis=1)
-            if envelopes is not None:
-                prior.sensing.add_covariance(C, prior.burst_lags[source], envelopes[source], rows)
-            self._factors.append(lapack.dpotrf(C.T, lower=1, overwrite_a=1, clean=0)[0])
-        return self._factors
-
-
-def _whitened(factor: Array, columns: Array) -> Array:
-    """factor^-1 columns."""
-    if not columns.size:
-        return columns
-    return np.asarray(blas.dtrsm(1.0, factor, columns.T, side=1, lower=1, trans_a=1).T)
+    missing = _missing(products[:, 1:own, :own], lost[partial], prior.unmixing)
+    source = np.ones((leads, own, 1))
+    source[:, 1:, 0] = (missing @ prior.unmixing).T
+    strays, pull = strays[:, :, :own] @ source, products[:, :, :own] @ source
+    residuals = white[:, :, : count + own] @ np.concatenate([-strays, source], axis=1)
+    weights = np.zeros((leads, size))
+    weights[:, rows] = [
+        blas.dtrsv(factor, residual, lower=1, trans=1)
+        for factor, residual in zip(factors, residuals[:, :, 0], strict=True)
+    ]
+    end, scatter = own + leads, np.zeros(0)
+    if design is not None:
+        completion = np.vstack([missing, np.eye(leads)])
+        scatter = completion.T @ products[:, 1:end, 1:end] @ completion / len(rows)
+    return Solved(
+        weights=weights,
+        strays=strays[:, :, 0],
+        determined=1 - variance.diagonal(axis1=1, axis2=2),
+        misfit=(source.mT @ pull[:, :own])[:, 0, 0] / len(rows),
+        scatter=scatter,
+        gram=products[:, end:, end:],
+        pull=pull[:, end:, 0],
+    )
 
 
 def _missing(products: Array, lost: Array, unmixing: Array) -> Array:
     """The conditional mean of the entries that only some leads lack, (rows, leads); else zero.
 
-    `products` holds those rows of each P [Y ... I]. The precision of all entries is the sum over
-    the sources of P (x) w w'.
+    `products` holds those rows of each P [y I]. The precision of all entries is the sum over the
+    sources of P (x) w w'.
     """
-    rows, leads = lost.shape
-    row, lead = np.nonzero(lost)
-    precision, pull = np.zeros((len(row), len(row))), np.zeros(len(row))
-    for own, w in zip(products, unmixing.T, strict=True):
-        precision += own[:, -rows:][np.ix_(row, row)] * np.outer(w[lead], w[lead])
-        pull += (own[:, :leads] @ w)[row] * w[lead]
     missing = np.zeros(lost.shape)
-    missing[row, lead] = -np.linalg.solve(precision, pull)
+    if len(lost):
+        row, lead = np.nonzero(lost)
+        precision, pull = np.zeros((len(row), len(row))), np.zeros(len(row))
+        for own, w in zip(products[:, row], unmixing[lead].T, strict=True):
+            precision += own[:, 1 + row] * w[:, None] * w
+            pull += own[:, 0] * w
+        missing[row, lead] = -np.linalg.solve(precision, pull)
     return missing

@@ -21,7 +21,7 @@ from server.recovery.joint.beat_kinds import beat_kinds
 from server.recovery.joint.prior import Prior
 from server.recovery.joint.sensing import Sensing
 from server.recovery.joint.spectrum import Bands, learn_spectrum
-from server.recovery.joint.window import WindowSolver
+from server.recovery.joint.window import solve
 
 PHI = sparse_binary_matrix().astype(float)
 QUARTER = sparse_binary_matrix(128).astype(float)
@@ -49,10 +49,9 @@ def error(estimate, x):
 @pytest.mark.parametrize("noise", [None, np.array([3.0, 0.5])])
 def test_a_window_equals_the_dense_gaussian_formula(noise):
     rng, size, rows = np.random.default_rng(0), 48, 21
-    phi, bands = sparse_binary_matrix(rows, size, 3).astype(float), Bands(size, 250.0)
-    prior = Prior(
-        Sensing(phi), bands, rng.standard_normal((2, 2)), rng.random((2, len(bands.lags))), noise
-    )
+    phi = sparse_binary_matrix(rows, size, 3).astype(float)
+    bands = Bands(Sensing(phi), 250.0)
+    prior = Prior(bands, rng.standard_normal((2, 2)), rng.random((2, len(bands.lags))), noise)
     envelopes, shapes = rng.random((2, size)), rng.standard_normal((rows, 3, 2))
     y = rng.standard_normal((rows, 2))
     y[3], y[5, 0], y[9, 1] = np.nan, np.nan, np.nan
@@ -70,17 +69,40 @@ def test_a_window_equals_the_dense_gaussian_formula(noise):
     seen, weights = ~np.isnan(y).ravel(), np.zeros(2 * rows)
     weights[seen] = np.linalg.solve(covariance[np.ix_(seen, seen)], y.ravel()[seen])
     expected = prior.mixing @ weights.reshape(rows, 2).T
-    solved = WindowSolver(prior).solve(y, envelopes, shapes, np.zeros((rows, 0)))
+    solved = solve(prior, y, envelopes, shapes.transpose(2, 0, 1), np.zeros((rows, 0)))
     assert solved.weights == pytest.approx(expected, abs=1e-5)
     assert solved.strays == pytest.approx(np.einsum("mks,sm->sk", shapes, expected), abs=1e-5)
+    from_scatter = np.einsum("ls,slm,ms->s", prior.unmixing, solved.scatter, prior.unmixing)
+    assert solved.misfit == pytest.approx(from_scatter)
+    assert solved.misfit.sum() * (rows - 1) == pytest.approx(np.nansum(weights * y.ravel()), 1e-5)
+
+
+@pytest.mark.parametrize(("count", "most_lost", "within"), [(4, 0.6, 1e-6), (40, 0.7, 0.1)])
+def test_an_update_of_the_spectrum_equals_the_dense_formula(count, most_lost, within):
+    """In many windows with lost rows, a few stand for the others in the traces."""
+    rng, phi = np.random.default_rng(0), sparse_binary_matrix(64, 128, 4).astype(float)
+    bands = Bands(Sensing(phi), 250.0)
+    weights, each = bands.first_guess(), [phi @ toeplitz(lags) @ phi.T for lags in bands.lags]
+    C = phi @ toeplitz(bands.autocovariance(weights)[127:]) @ phi.T + 0.01 * np.eye(64)
+    y = rng.multivariate_normal(np.zeros(64), C, count)
+    y[rng.random(y.shape) < np.linspace(0, most_lost, count)[:, None]] = np.nan
+    seen = expected = 0
+    for window in y:
+        rows, P = ~np.isnan(window), np.zeros((64, 64))
+        P[np.ix_(rows, rows)] = np.linalg.inv(C[np.ix_(rows, rows)])
+        solved = P @ np.nan_to_num(window)
+        seen, expected = seen + each @ solved @ solved, expected + np.sum(each * P, axis=(1, 2))
+    learned = learn_spectrum(bands, y, weights, 1, 0.01)
+    assert learned == pytest.approx(weights * seen / expected, rel=within)
 
 
 @pytest.mark.parametrize("lost", [0.0, 0.3])
 def test_the_learned_spectrum_is_that_of_a_known_process(lost):
-    rng, bands, phi = np.random.default_rng(0), Bands(128, 250.0), sparse_binary_matrix(80, 128, 4)
+    rng, phi = np.random.default_rng(0), sparse_binary_matrix(80, 128, 4).astype(float)
+    bands = Bands(Sensing(phi), 250.0)
     x = rng.multivariate_normal(np.zeros(128), toeplitz(0.8 ** np.arange(128)), 300)
     y = np.where(rng.random((300, 80)) < lost, np.nan, x @ phi.T)
-    weights = learn_spectrum(Sensing(phi.astype(float)), bands, y, bands.first_guess(), 12)
+    weights = learn_spectrum(bands, y, bands.first_guess(), 12)
     knots = np.flatnonzero((bands.knots_hz > 10) & (bands.knots_hz < 45))
     density = 0.36 / np.abs(1 - 0.8 * np.exp(2j * np.pi * bands.knots_hz[knots] / 250)) ** 2
     assert weights[knots] == pytest.approx(density, rel=0.3)

@@ -46,6 +46,15 @@ def blaming(subject: str = "") -> Iterator[None]:
 
 
 @contextmanager
+def within(place: object) -> Iterator[None]:
+    """Say in which file, node or setting the user's mistake lies."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{place}: {error}") from None
+
+
+@contextmanager
 def reading(path: object, kind: str) -> Iterator[None]:
     """Libraries fail on a damaged file in many ways, and seldom name it."""
     try:

@@ -62,15 +62,6 @@ class Node:
     def windows(self) -> int:
         return self.packetiser.next_window
 
-    @property
-    def payload_bytes(self) -> int:
-        return self.packetiser.payload_bytes
-
-    @property
-    def nominal_ratio(self) -> float:
-        """The mean over the windows."""
-        return 100 * (1 - self.packetiser.kept_values / (self.windows * self.codec.stream.window))
-
     def run(self, windows: Iterable[NDArray[Any]]) -> Steps[None]:
         """Send each (window, leads) of the input; a short last one holds its final value."""
         link, cycles = self.link, 0.0

@@ -49,9 +49,7 @@ def paper(
     """Redraw the figures of the BSBL-FM paper, each with its CSV."""
     from scenarios.paper.redraw import EXPERIMENTS, redraw
 
-    experiments = [name.strip() for name in only.split(",")] if only else list(EXPERIMENTS)
-    for name in set(experiments) - set(EXPERIMENTS):
-        raise InputError(f"--only names {name!r}; {suggestion(name, EXPERIMENTS)}")
+    experiments = options.only_of(only, EXPERIMENTS)
     length_s = 20.48 if full else 10.24
     defaults = {"record.path": record, "synthetic.leads": 8, "synthetic.duration_s": length_s}
     if record and not full:
@@ -125,7 +123,7 @@ def bench(
         elif what == "fading":
             rows = fading_bench(traces, progress)
         elif what == "beats":
-            rows = beats_bench(data, only, progress)
+            rows = beats_bench(data, options.only_of(only, PARTS), progress)
         elif what == "faults":
             rows = fault_bench(record, progress)
         else:

@@ -2,7 +2,7 @@
 
 import re
 import sys
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from decimal import Decimal
 from pathlib import Path
@@ -10,7 +10,7 @@ from typing import Annotated, Any
 
 import typer
 
-from scenarios.errors import InputError
+from scenarios.errors import InputError, suggestion
 from scenarios.files import check_free, claimed
 from scenarios.settings.keys import parse_value, split_assignment
 from scenarios.settings.scenario import Scenario, code_sources
@@ -111,6 +111,15 @@ def grid_of(assignments: list[str] | None) -> dict[str, list[Any]]:
 
 def seeds_of(text: str) -> Any:
     return _values("seeds", text) if set(text) & set(",:") else parse_value(text)
+
+
+def only_of(text: str | None, choices: Collection[str]) -> list[str]:
+    """The parts that --only names; without it, all."""
+    names = [name.strip() for name in text.split(",")] if text else list(choices)
+    for name in names:
+        if name not in choices:
+            raise InputError(f"--only names {name!r}; {suggestion(name, choices)}")
+    return names
 
 
 @contextmanager

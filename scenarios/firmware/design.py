@@ -15,19 +15,9 @@ from sensor_node.adc import Adc
 from sensor_node.mode_control import ModeControl
 from sensor_node.packet.bits import Integers
 from sensor_node.packet.codec import Codec
-from sensor_node.packet.command import AgreedModes
 from sensor_node.packet.fingerprint import Fingerprint
 from sensor_node.packet.frame import OVERHEAD_BYTES, mode_bytes
 from sensor_node.packetiser import Packetiser, whole_windows
-
-
-@dataclass(frozen=True)
-class Commands:
-    """What a node in a closed loop can be told, and how it times that."""
-
-    agreed_modes: AgreedModes
-    settling_samples: int
-    silence_samples: int
 
 
 @dataclass(frozen=True)
@@ -35,7 +25,8 @@ class Design:
     codec: Codec
     """With all leads, at the scenario's own ratio."""
     sample_rate_hz: float = 250.0
-    commands: Commands | None = None
+    commands: ModeControl | None = None
+    """Of a node in a closed loop: what it can be told, and how it times that."""
 
     @property
     def codecs(self) -> list[Codec]:
@@ -56,6 +47,7 @@ class Design:
         return Packetiser(self.codec, self.commands.agreed_modes if self.commands else None)
 
     def mode_control(self) -> ModeControl | None:
+        """A new one, which has heard no command."""
         if (commands := self.commands) is None:
             return None
         return ModeControl(
@@ -91,9 +83,6 @@ def exported_node(scenario: Scenario, number: int = 1) -> ExportedNode:
     index = number - 1
     own, signal = nodes[index], load_signals(scenario)[index]
     node = Sender(simpy.Environment(), Medium(), own, signal, index=index, count=len(nodes)).node
-    commands = None
-    if node.mode_timeline:
-        control = node.mode_timeline.mode_control
-        commands = Commands(control.agreed_modes, control.settling_samples, control.silence_samples)
+    commands = node.mode_timeline.mode_control if node.mode_timeline else None
     design = Design(node.codec, own.node.sample_rate_hz, commands)
     return ExportedNode(own, design, signal, node.adc)

@@ -17,83 +17,15 @@ FIRMWARE_FILES = ("wbansim.h", "README.md", *sorted(
 """All the names that any design can have."""
 
 _ALWAYS = [
-    "wbansim.h",
-    "wb_stream.c",
-    "wb_encoder.h",
-    "wb_port.h",
-    "wb_msp430.h",
-    "wb_bits.h",
+    "wbansim.h", "wb_stream.c", "wb_encoder.h", "wb_port.h", "wb_msp430.h", "wb_bits.h",
     "wb_tables.h",
-]
+]  # fmt: skip
 _MODE_CONTROL = ["wb_switchboard.c", "wb_switchboard.h"]  # Users' builds list these names.
 _WRITTEN = "/* Written by `wbansim firmware`. receiver.toml tells the server the same. */"
 _LONGEST_WAIT = 2**31
 """Time is counted in 32 bits. In samples, this is six days at the highest rate."""
 
-_TEXT = """\
-# Sensor firmware
-
-`wbansim firmware` wrote these files for one design. They are C99, and use no heap, no floating
-point and no library. Their packets equal the simulator's byte for byte.
-
-| | |
-|---|---|
-{facts}
-
-Where a scenario has several nodes, each needs its own files (`--node`). Like the rest of wbansim,
-this is no medical device.
-
-To change the design, run the command again with `--force`. That replaces `main.c` and this README
-too, so keep your own code under other names. `wb_config.h` and `wb_tables.c` belong together, so
-do not edit one alone.
-
-## See a heart rate
-
-In this folder:
-
-```text
-wbansim board .
-```
-
-That builds the firmware for QEMU's Cortex-M4 board, plays it the scenario's recording, and shows
-the heart rate that comes over its serial line. It needs `qemu-system-arm` and wbansim's extra
-`firmware`; `--record` names another recording. For your own device, or a capture of it:
-
-```text
-wbansim receive . --from /dev/ttyUSB0
-```
-
-`receiver.toml` and the files that it names hold all that the receiver needs. Put your ADC's scale
-there. {pace}
-
-## Try it on a PC
-
-```sh
-cc -std=c99 -O2 -o encode *.c
-seq 0 {last_code} | awk '{{ print $1 % 8 }}' | ./encode
-```
-
-`main.c` reads ADC codes as text and prints one packet a line, in hexadecimal. If `codes.txt` holds
-a real signal as whole numbers, with a line for each instant and a column for each lead,
-`./encode < codes.txt | wbansim receive . --from -` finds its beats. Only whole windows are sent.
-
-## Put it in a device
-
-Compile {units}, and include `wbansim.h`, which explains each call.
-The second half of `main.c`, which is used with `-ffreestanding`, shows the whole of it:
-
-1. In the ADC's interrupt, pass one signed code of each lead to `wb_add_samples`.
-2. In the main loop, call `wb_next_packet` whenever the radio can take a packet, until it
-   returns 0. A window's packets must be fetched before the next window is complete.
-3. Send `WB_FINGERPRINT_PACKET` every few seconds, so that no receiver takes the stream for
-   another node's.
-{commands}
-`wb_board.h` lists the few functions that `main.c` asks of a board, and `port_qemu.c` is a model
-for yours. Over a UART, frame the packets with `wb_cobs.c`, as it does.
-
-On an MSP430 with a hardware multiplier, define `WB_MSP430_MULTIPLIER` as its address (`0x130` on
-the MSP430F1611). The `decimate` encoder then uses it within the interrupt.
-"""
+_README = Path(__file__).with_name("README.template.md")
 _COMMANDS = """\
 4. Pass what the radio receives to `wb_receive`, with the ADC's interrupt masked. Then switch the
    leads and the radio as `wb_powered_leads` and `wb_tx_power_dbm` say.
@@ -187,7 +119,7 @@ def design_facts(design: Design) -> list[tuple[str, str]]:
 def readme(design: Design, sources: Sources, scenario: Scenario) -> str:
     stream, server = design.codec.stream, scenario.server
     facts = [*design_facts(design), ("Seed", scenario.seed), ("Fingerprint", design.fingerprint)]
-    return _TEXT.format(
+    return _README.read_text(encoding="utf-8").format(
         facts="\n".join(f"| {name} | {value} |" for name, value in facts),
         last_code=stream.window * stream.leads - 1,
         units=", ".join(f"`{name}`" for name in sources.units),

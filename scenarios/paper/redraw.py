@@ -8,7 +8,7 @@ from scenarios.paper.noisy import noisy_experiment
 from scenarios.paper.phase import phase_picture, phase_transition
 from scenarios.paper.telemonitoring import ica_comparison, telemonitoring
 from scenarios.progress import Progress
-from scenarios.reports.page import Part, render
+from scenarios.reports.page import Part, write_report
 from scenarios.reports.pictures import (
     Picture,
     legend_beside,
@@ -83,10 +83,8 @@ def redraw(
     with staged(folder, _FILES, overwrite) as scratch:
         for part in parts:
             for picture in part.pictures:
-                picture.save(scratch)
                 write_csv(scratch / f"{picture.name}.csv", part.rows)
         quick = "Run at a quick size, with few trials; --full runs the paper's."
         size = "Run at the paper's size." if full else quick
-        page = render("The BSBL-FM paper's experiments", size, parts, scenario.to_toml())
-        (scratch / "report.html").write_text(page, encoding="utf-8")
+        write_report(scratch, "The BSBL-FM paper's experiments", size, parts, scenario.to_toml())
     return parts

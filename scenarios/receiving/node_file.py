@@ -9,13 +9,13 @@ from typing import Any, Literal
 
 import numpy as np
 import tomli_w
-from pydantic import Field, ValidationError
+from pydantic import Field
 
-from scenarios.errors import InputError
+from scenarios.errors import InputError, within
 from scenarios.settings.paths import anchored, with_paths
 from scenarios.settings.scenario import Scenario, code_sources
 from scenarios.settings.sections import Section
-from scenarios.settings.toml_files import explained, read_toml
+from scenarios.settings.toml_files import read_model
 from scenarios.simulation.building import parts
 from sensor_node.adc import Adc
 from sensor_node.energy.profile_files import PROFILE_KINDS
@@ -147,14 +147,9 @@ def load_description(folder: Path, changes: Mapping[str, Any]) -> NodeDescriptio
             f"{scale[0]} would change nothing here; put the ADC's scale into each lead's `step` "
             f"and `centre` in {path}"
         )
-    written = read_toml(path)
-    try:
-        layout = _Layout.model_validate(written)
+    layout = read_model(path, _Layout)
+    with within(path):
         scenario = Scenario(**anchored(layout.scenario, folder))
-    except ValidationError as error:
-        raise InputError(f"{path}: {explained(error, _Layout)}") from None
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
     scenario, leads = scenario.with_settings(changes), layout.leads
     bits = scenario.node.adc_bits
     centre, step = np.array([(lead.centre, lead.step) for lead in leads]).T

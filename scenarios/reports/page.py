@@ -1,7 +1,8 @@
 """One self-contained page. Everything that goes into it is escaped."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
@@ -19,7 +20,7 @@ class Part:
     pictures: Sequence[Picture] = ()
     rows: Sequence[Mapping[str, Any]] = ()
     listing: str = ""
-    notes: Sequence[str] = field(default_factory=list)
+    notes: Sequence[str] = ()
 
 
 def render(title: str, finding: str, parts: Sequence[Part], settings: str) -> str:
@@ -35,3 +36,13 @@ def render(title: str, finding: str, parts: Sequence[Part], settings: str) -> st
     return environment.get_template("page.html").render(
         title=title, finding=finding, parts=[*parts, closing]
     )
+
+
+def write_report(
+    folder: Path, title: str, finding: str, parts: Sequence[Part], settings: str
+) -> None:
+    """The page, and beside it each picture in the forms that a paper takes."""
+    for part in parts:
+        for picture in part.pictures:
+            picture.save(folder)
+    (folder / "report.html").write_text(render(title, finding, parts, settings), encoding="utf-8")

@@ -20,25 +20,8 @@ from scenarios.recordings.preparation.times import Clock, Gaps
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#777777")
 BLUE, RED, GREEN, _, ORANGE, _, _, GREY = COLOURS
 _TICKS_S = (
-    0.1,
-    0.2,
-    0.5,
-    1,
-    2,
-    5,
-    10,
-    30,
-    60,
-    120,
-    300,
-    600,
-    1800,
-    3600,
-    7200,
-    14400,
-    43200,
-    86400,
-)
+    0.1, 0.2, 0.5, 1, 2, 5, 10, 30, 60, 120, 300, 600, 1800, 3600, 7200, 14400, 43200, 86400,
+)  # fmt: skip
 _MARKERS = "os^DvPX"
 _STYLE: Any = {
     "font.size": 9,

@@ -11,7 +11,7 @@ def _fetal(fetal: Metrics) -> str:
     rate = "no rhythm found" if fetal.heart_rate_bpm is None else f"{fetal.heart_rate_bpm:.0f} bpm"
     score = "no marks to score against" if fetal.f1 is None else f"F1 {fetal.f1:.3f}"
     adult = "" if fetal.maternal_rate_bpm is None else f"; mother {fetal.maternal_rate_bpm:.0f} bpm"
-    share = fetal.get("inferred_share")  # Released results have none.
+    share = fetal.inferred_share
     inferred = f", {share:.1%} of the beats inferred" if share else ""
     return f"{rate}, {score}, confidence {fetal.confidence:.2f}{inferred}{adult}"
 
@@ -36,8 +36,8 @@ def clinical_facts(fetal: Metrics) -> list[tuple[str, str]]:
 
 
 def is_about_an_adult(result: Metrics) -> bool:
-    """And about no fetus. Released results have no such section."""
-    return result.get("adult", {}).get("beats") is not None and result.fetal.confidence is None
+    """And about no fetus."""
+    return result.adult.beats is not None and result.fetal.confidence is None
 
 
 def adult_facts(adult: Metrics) -> list[tuple[str, str]]:
@@ -67,7 +67,7 @@ def adult_facts(adult: Metrics) -> list[tuple[str, str]]:
 
 def _signal_and_heart(result: Metrics) -> list[tuple[str, str]]:
     fidelity = result.fidelity
-    adult = [] if result.get("adult", {}).get("beats") is None else adult_facts(result.adult)
+    adult = [] if result.adult.beats is None else adult_facts(result.adult)
     if is_about_an_adult(result):
         errors = (
             f"PRD {fidelity.prd_with_mean:.2f}% with the mean kept and {fidelity.prd:.2f}% "
@@ -80,71 +80,68 @@ def _signal_and_heart(result: Metrics) -> list[tuple[str, str]]:
     return [("Fidelity", errors), ("Fetus", _fetal(result.fetal)), *adult]
 
 
-def _control(result: Metrics) -> list[tuple[str, str]]:
-    if result.control.policy == "none":
-        return []
-    return [
-        (
-            "Control",
-            f"{result.control.policy}: on average {result.node.leads_on_mean:.1f} leads on; "
-            f"{result.link.commands_sent:,} commands sent, {result.control.time_outs:,} time-outs",
-        )
-    ]
+def _control(result: Metrics) -> str:
+    return (
+        f"{result.control.policy}: on average {result.node.leads_on_mean:.1f} leads on; "
+        f"{result.link.commands_sent:,} commands sent, {result.control.time_outs:,} time-outs"
+    )
 
 
-def summary(result: Metrics, scenario: Scenario) -> list[tuple[str, str]]:
-    record, link, energy = result.record, result.link, result.energy
-    lost = [
-        f"{count:,} {cause.replace('_', ' ')}"
-        for cause, count in link.packets_lost.items()
-        if count
-    ]
-    if link.packets_queued:
-        lost.append(f"{link.packets_queued:,} still queued")
+def _signal(result: Metrics) -> str:
+    record, first_time_s = result.record, result.record.first_time_s
+    nodes = f" on {len(result.nodes)} nodes (below: their means)" if "nodes" in result else ""
+    when = f", {Clock(first_time_s).span(0, record.duration_s)}" if first_time_s else ""
+    return (
+        f"{record.name}: {len(record.leads)} leads{nodes}, {record.duration_s:.5g} s at "
+        f"{record.sample_rate_hz:g} Hz{when}"
+    )
+
+
+def _encoder(encoder: Metrics, scenario: Scenario) -> str:
     kinds = dict.fromkeys(
         f"cs, recovered by {own.server.recovery}" if own.encoder.kind == "cs" else own.encoder.kind
         for own in scenario.per_node()
     )
-    life = "unlimited" if energy.battery_days is None else f"{energy.battery_days:.1f} days"
-    if "nodes" in result and energy.first_empty_days is not None:
-        life = f"the first is empty after {energy.first_empty_days:.1f} days; on average {life}"
-    nodes = f" on {len(result.nodes)} nodes (below: their means)" if "nodes" in result else ""
-    to_beats = "" if is_about_an_adult(result) else f", {result.latency.max_s:.1f} s to the beats"
-    first_time_s = record.get("first_time_s")
-    when = f", {Clock(first_time_s).span(0, record.duration_s)}" if first_time_s else ""
-    return [
-        (
-            "Signal",
-            f"{record.name}: {len(record.leads)} leads{nodes}, {record.duration_s:.5g} s at "
-            f"{record.sample_rate_hz:g} Hz{when}",
-        ),
-        (
-            "Encoder",
-            f"{'; '.join(kinds)}; ratio {result.encoder.nominal_ratio:.0f}% nominal, "
-            f"{result.encoder.bit_ratio:.0f}% in bits",
-        ),
-        (
-            "Link",
-            f"{scenario.radio.link}, {scenario.channel.model} channel: "
-            f"{link.packets_delivered:,} of "
-            f"{link.packets_sent:,} packets delivered" + (f" ({', '.join(lost)})" if lost else ""),
-        ),
-        *([("Trained on", names)] if (names := result.server.get("trained_on")) else []),
-        *_control(result),
-        *_signal_and_heart(result),
-        ("Battery", f"{life} at {energy.power_mw:.2f} mW (modelled){_range(energy)}"),
-        (
-            "Latency",
-            f"at most {result.latency.signal_max_s:.1f} s to the signal{to_beats} (modelled)",
-        ),
-    ]
+    ratios = f"{encoder.nominal_ratio:.0f}% nominal, {encoder.bit_ratio:.0f}% in bits"
+    return f"{'; '.join(kinds)}; ratio {ratios}"
 
 
-def _range(energy: Metrics) -> str:
-    """The first release's results have none."""
-    if energy.get("battery_days_low") is None:
-        return ""
+def _link(link: Metrics, scenario: Scenario) -> str:
+    missing = link.packets_lost | {"still queued": link.packets_queued}
+    causes = [f"{count:,} {cause.replace('_', ' ')}" for cause, count in missing.items() if count]
     return (
-        f"; {energy.battery_days_low:.1f} to {energy.battery_days_high:.1f} with the uncertain "
-        f"constants, above all {energy.main_uncertainty}"
+        f"{scenario.radio.link}, {scenario.channel.model} channel: {link.packets_delivered:,} of "
+        f"{link.packets_sent:,} packets delivered" + (f" ({', '.join(causes)})" if causes else "")
     )
+
+
+def _battery(result: Metrics) -> str:
+    energy = result.energy
+    power = f"at {energy.power_mw:.2f} mW (modelled)"
+    if energy.battery_days is None:
+        return f"unlimited {power}"
+    life = f"{energy.battery_days:.1f} days"
+    if "nodes" in result:
+        life = f"the first is empty after {energy.first_empty_days:.1f} days; on average {life}"
+    return (
+        f"{life} {power}; {energy.battery_days_low:.1f} to {energy.battery_days_high:.1f} with the "
+        f"uncertain constants, above all {energy.main_uncertainty}"
+    )
+
+
+def _latency(result: Metrics) -> str:
+    to_beats = "" if is_about_an_adult(result) else f", {result.latency.max_s:.1f} s to the beats"
+    return f"at most {result.latency.signal_max_s:.1f} s to the signal{to_beats} (modelled)"
+
+
+def summary(result: Metrics, scenario: Scenario) -> list[tuple[str, str]]:
+    return [
+        ("Signal", _signal(result)),
+        ("Encoder", _encoder(result.encoder, scenario)),
+        ("Link", _link(result.link, scenario)),
+        *([("Trained on", names)] if (names := result.server.trained_on) else []),
+        *([("Control", _control(result))] if result.control.policy != "none" else []),
+        *_signal_and_heart(result),
+        ("Battery", _battery(result)),
+        ("Latency", _latency(result)),
+    ]

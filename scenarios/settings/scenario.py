@@ -8,7 +8,7 @@ import tomli_w
 from pydantic import Field, ValidationError
 
 from scenarios import limits
-from scenarios.errors import InputError
+from scenarios.errors import InputError, within
 from scenarios.settings import sections
 from scenarios.settings.keys import command_line, flattened, merged, typed_value
 from scenarios.settings.paths import anchored
@@ -61,10 +61,8 @@ class Scenario(sections.Section):
         """From a TOML file or a built-in name. Paths in a file count from its folder."""
         path = locate(source, built_in(BUILT_IN), "the scenario")
         data = read_toml(path)
-        try:
+        with within(path):
             return cls(**anchored(data, path.parent))
-        except InputError as error:
-            raise InputError(f"{path}: {error}") from None
 
     def with_settings(self, changes: Mapping[str, Any]) -> "Scenario":
         """A copy with changes, as in `with_settings({"encoder.kind": "raw"})`."""
@@ -99,12 +97,10 @@ class Scenario(sections.Section):
             )
         common, nodes = self.model_dump(exclude={"nodes"}), []
         for number, own in enumerate(self.nodes, 1):
-            try:
+            with within(f"node {number}"):
                 for key in flattened(own).keys() & _SHARED:
                     raise InputError(f"{key} is the same for all nodes; set it outside [[nodes]]")
                 nodes.append(Scenario(**merged(common, own)))
-            except InputError as error:
-                raise InputError(f"node {number}: {error}") from None
         return nodes
 
     def _check_together(self) -> None:

@@ -5,7 +5,7 @@ import re
 import tomllib
 from collections.abc import Iterator, Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 from pydantic import BaseModel, ValidationError
 
@@ -13,6 +13,7 @@ from scenarios import limits
 from scenarios.errors import InputError, suggestion
 from scenarios.files import open_text
 
+Model = TypeVar("Model", bound=BaseModel)
 BUILT_IN = Path(__file__).parent.parent / "builtin"
 BUILT_IN_STUDIES = BUILT_IN / "studies"
 # Outside comments. Western text has accents here and there; other scripts read as runs of them.
@@ -110,3 +111,10 @@ def _sentence(finding: Mapping[str, Any], model: type[BaseModel]) -> str:
 
 def explained(error: ValidationError, model: type[BaseModel]) -> str:
     return "\n".join(dict.fromkeys(_sentence(finding, model) for finding in error.errors()))
+
+
+def read_model(path: Path, model: type[Model]) -> Model:
+    try:
+        return model.model_validate(read_toml(path))
+    except ValidationError as error:
+        raise InputError(f"{path}: {explained(error, model)}") from None

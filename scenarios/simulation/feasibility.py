@@ -15,14 +15,13 @@ LIMITS = ("ram", "flash", "processor", "battery", "parts", "hub", "product")
 
 @dataclass(frozen=True, kw_only=True)
 class Needs:
-    """What a run asked of the processor and the battery."""
+    """What a run asked of the processor, under the names of its metrics."""
 
     ram_bytes: int
     flash_bytes: int
     processor_load: float
     interrupt_load: float
     """The longest interrupt over the time between two samples."""
-    power_mw: float
 
 
 def _numbers(values: Iterable[float]) -> str:
@@ -112,7 +111,7 @@ def missing_powers(equipment: Equipment, powers_dbm: Iterable[float]) -> Iterato
         )
 
 
-def overloads(equipment: Equipment, needs: Needs) -> Iterator[Obstacle]:
+def overloads(equipment: Equipment, needs: Needs, power_mw: float) -> Iterator[Obstacle]:
     """What a run needed beyond the processor's and the battery's limits."""
     processor, battery = equipment.hardware.processor, equipment.battery
     if needs.ram_bytes > processor.ram_bytes:
@@ -138,7 +137,7 @@ def overloads(equipment: Equipment, needs: Needs) -> Iterator[Obstacle]:
             f"{needs.interrupt_load:.0%} of the time between two. Lower node.sample_rate_hz, or "
             "use fewer leads.",
         )
-    current_ma = needs.power_mw / battery.voltage_v
+    current_ma = power_mw / battery.voltage_v
     if battery.rated_current_ma and current_ma > battery.rated_current_ma:
         yield Obstacle(
             "battery",

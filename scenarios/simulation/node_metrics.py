@@ -23,27 +23,25 @@ def node_metrics(node: Node, equipment: Equipment, samples: int) -> tuple[Sender
     causes = [
         *equipment.obstacles,
         *missing_powers(equipment, link.radio.transmit_ns.keys() - {equipment.tx_power_dbm}),
-        *overloads(equipment, needs),
+        *overloads(equipment, needs, energy.power_mw),
     ]
     lead_ns = sum(len(leads) * time_ns for leads, time_ns in node.powered_ns.items())
-    encoded_samples = node.windows * stream.window * stream.leads
+    encoded = node.windows * stream.window  # Samples of one lead.
+    payload_bits = 8 * node.packetiser.payload_bytes
     metrics = SenderMetrics(
         node=NodeMetrics(
             feasible=not causes,
             limits_met={name: all(cause.limit != name for cause in causes) for name in LIMITS},
             leads_on_mean=lead_ns / node.powered_ns.total(),
             clipped_samples=node.clipped_samples,
-            ram_bytes=needs.ram_bytes,
-            flash_bytes=needs.flash_bytes,
-            processor_load=needs.processor_load,
-            interrupt_load=needs.interrupt_load,
+            **vars(needs),
             operations=node.work.totals(),
         ),
         encoder=EncoderMetrics(
             windows=node.windows,
-            nominal_ratio=node.nominal_ratio,
-            bit_ratio=100 * (1 - 8 * node.payload_bytes / (encoded_samples * stream.adc_bits)),
-            bits_per_sample=8 * node.payload_bytes / encoded_samples,
+            nominal_ratio=100 * (1 - node.packetiser.kept_values / encoded),
+            bit_ratio=100 * (1 - payload_bits / (encoded * stream.leads * stream.adc_bits)),
+            bits_per_sample=payload_bits / (encoded * stream.leads),
         ),
         link=_link_metrics(link),
         energy=energy,
@@ -73,7 +71,6 @@ def _needs(node: Node, equipment: Equipment, ledger: Ledger) -> Needs:
         flash_bytes=processor.flash_needed(codecs, node.work),
         processor_load=busy_s / ledger.span_s,
         interrupt_load=interrupt_s / (node.window_ns / SECOND / stream.window),
-        power_mw=ledger.total_mj / ledger.span_s,
     )
 
 

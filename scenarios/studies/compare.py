@@ -5,8 +5,8 @@ from pathlib import Path
 
 from scenarios.errors import InputError
 from scenarios.files import staged, write_csv
-from scenarios.progress import Progress, no_progress
-from scenarios.reports.page import Part, render
+from scenarios.progress import Progress, counted, no_progress
+from scenarios.reports.page import Part, write_report
 from scenarios.reports.pictures import styled
 from scenarios.settings.scenario import Scenario
 from scenarios.simulation.network import load_signals, simulate_network
@@ -35,11 +35,10 @@ def compare(
             "or vary server.recovery in a sweep"
         )
     network = simulate_network(scenario, load_signals(scenario), progress)
-    rows = []
-    for done, (name, variant) in enumerate(zip(solvers, variants, strict=True)):
-        progress("Comparing", done, len(solvers))
-        rows.append({"server.recovery": name} | outcome_of(variant.model_dump(), network))
-    return rows
+    return [
+        {"server.recovery": one.server.recovery} | outcome_of(one.model_dump(), network)
+        for one in counted(variants, "Comparing", progress)
+    ]
 
 
 def comparison_table(rows: Sequence[Row]) -> list[Row]:
@@ -74,8 +73,6 @@ def save_comparison(
             caption = "Every solver got the same packets."
             with styled():
                 pictures.append(bars_picture(done, ["server.recovery"], _COMPARED, caption))
-            pictures[0].save(scratch)
         title = "wbansim: recovery algorithms compared"
         parts = [Part("Solvers", pictures=pictures, rows=comparison_table(rows))]
-        page = render(title, _verdict(done), parts, scenario.to_toml())
-        (scratch / "report.html").write_text(page, encoding="utf-8")
+        write_report(scratch, title, _verdict(done), parts, scenario.to_toml())

@@ -21,7 +21,7 @@ from pydantic import (
     ValidationError,
 )
 
-from scenarios.errors import InputError
+from scenarios.errors import InputError, within
 from scenarios.settings.idle import effective_settings, idle_keys, setting_of
 from scenarios.settings.keys import flattened
 from scenarios.settings.paths import anchored
@@ -144,10 +144,8 @@ class Study(BaseModel):
         data = read_toml(path)
         if not data.keys() & (cls.model_fields.keys() - {"format_version"}):
             return cls(scenario=str(path))
-        try:
+        with within(path):
             study = cls.checked(data)
-        except InputError as error:
-            raise InputError(f"{path}: {error}") from None
         return study.anchored(path.parent)
 
     def replacing(self, **fields: Any) -> "Study":

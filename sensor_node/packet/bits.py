@@ -64,14 +64,6 @@ class RicePlan:
         return np.concatenate([fixed(self.parameters, _PARAMETER_BITS), remainders, unary])
 
 
-def rice(values: Integers) -> Bits:
-    return RicePlan(values).bits()
-
-
-def rice_cost(values: Integers) -> int:
-    return len(rice(values))
-
-
 class Reader:
     """Reads a payload; one that ends early raises `DamagedPacketError`."""
 

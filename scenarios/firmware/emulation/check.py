@@ -1,13 +1,13 @@
 """`wbansim firmware --check`: the firmware against the simulator, on each target."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from scenarios.firmware.design import Design
-from scenarios.firmware.emulation.device import TARGETS, Event, count, simulate, tour_of_modes
+from scenarios.firmware.emulation.device import TARGETS, count, simulate, tour_of_modes
 from scenarios.firmware.emulation.toolchain import TooLargeError
 from scenarios.firmware.export import Sources
-from scenarios.progress import Progress, no_progress
+from scenarios.progress import Progress, counted, no_progress
 from sensor_node.energy.costs import load_core, table_bytes
 from sensor_node.packet.bits import Integers
 
@@ -70,39 +70,35 @@ def check(
     tour = tour_of_modes(design, windows[0])
     expected, _ = simulate(design, [*windows, *tour])
 
-    def announced(target: str) -> Iterator[Event]:
-        for done, window in enumerate(windows):
-            progress(f"Running on the {target}", done, len(windows))
-            yield window
-
     def per_window(total: float) -> int:
         return round(total / len(windows))
 
     targets, notes = {}, []
     for target, kind in TARGETS.items():
+        events = counted(windows, f"Running on the {target}", progress)
         try:
-            counted = count(design, sources, target, announced(target), tour)
+            ran = count(design, sources, target, events, tour)
         except TooLargeError:
             targets[target] = TargetCheck(kind.chip, per_window(cycles[target]), ram[target])
             notes += _excess(target, table_bytes(design.codecs), ram[target], "at least ")
             notes.append(f"It is too large for the {target}'s emulator, and was not run there.")
             continue
-        excess = _excess(target, counted.flash_bytes, counted.ram_bytes)
+        excess = _excess(target, ran.flash_bytes, ran.ram_bytes)
         notes += excess
-        if counted.packets != expected:
-            notes.append(_difference(target, counted.packets, expected))
-        least, most = counted.cycle_bounds
+        if ran.packets != expected:
+            notes.append(_difference(target, ran.packets, expected))
+        least, most = ran.cycle_bounds
         targets[target] = TargetCheck(
             chip=kind.chip,
             simulated_cycles_per_window=per_window(cycles[target]),
             simulated_ram_bytes=ram[target],
             fits=not excess,
-            identical=counted.packets == expected,
-            cycles_per_window=per_window(counted.cycles),
+            identical=ran.packets == expected,
+            cycles_per_window=per_window(ran.cycles),
             cycles_per_window_range=(per_window(least), per_window(most)),
-            flash_bytes=counted.flash_bytes,
-            ram_bytes=counted.ram_bytes,
-            stack_bytes=counted.stack_bytes,
+            flash_bytes=ran.flash_bytes,
+            ram_bytes=ran.ram_bytes,
+            stack_bytes=ran.stack_bytes,
         )
     verdicts = [one.identical for one in targets.values() if one.identical is not None]
     return Check(all(verdicts) if verdicts else None, len(windows), len(expected), targets, notes)

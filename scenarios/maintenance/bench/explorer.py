@@ -12,7 +12,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from scenarios.errors import InputError
-from scenarios.progress import Progress
+from scenarios.progress import Progress, counted
 from scenarios.running import run
 from scenarios.settings.scenario import Scenario
 from scenarios.studies.analysis.statistics import Row
@@ -107,8 +107,7 @@ def explorer_bench(progress: Progress) -> list[Row]:
         page.goto(served.address)
         page.wait_for_selector("body[data-state=done]", timeout=300_000)
         page.evaluate(_TIMED_CHANGE, _WARM_UP_RATIO)
-        for done, ratio in enumerate(_RATIOS):
-            progress("Timing", done, len(_RATIOS))
+        for ratio in counted(_RATIOS, "Timing", progress):
             page.wait_for_timeout(500)
             python_s = _python_s(ratio)
             first_trace_s, figures_s = page.evaluate(_TIMED_CHANGE, ratio)

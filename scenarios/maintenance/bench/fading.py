@@ -11,7 +11,7 @@ from channel.clock import MILLISECOND
 from channel.models.body import ACTIVITIES, Body
 from scenarios.errors import InputError
 from scenarios.files import existing_file
-from scenarios.progress import Progress, no_progress
+from scenarios.progress import Progress, counted, no_progress
 from scenarios.recordings.channel_logs import load_trace, trace_links
 from scenarios.studies.analysis.statistics import Row
 from server.arrays import Array
@@ -84,8 +84,7 @@ def fading_bench(source: str | None, progress: Progress = no_progress) -> list[R
         traces = {f"measured, {link}": measured[link] for link in sorted(measured)}
         traces["measured, all"] = [gain for gains in measured.values() for gain in gains]
     activities = [name for name, preset in ACTIVITIES.items() if preset]
-    for done, activity in enumerate(activities):
-        progress("Modelling", done, len(activities))
+    for activity in counted(activities, "Modelling", progress):
         modelled = [_modelled_db(activity, seed) for seed in range(_MODEL_TRACES)]
         traces[f"model, chest, {activity}"] = modelled
     return [{"channel": name, **asdict(fades(gains))} for name, gains in traces.items()]

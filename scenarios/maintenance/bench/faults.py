@@ -7,7 +7,7 @@ import numpy as np
 from scenarios import events
 from scenarios.errors import InputError
 from scenarios.maintenance.bench.beats.grafting import grafted
-from scenarios.progress import Progress
+from scenarios.progress import Progress, counted
 from scenarios.recordings.formats.arrays import Recording
 from scenarios.recordings.formats.registry import find_records
 from scenarios.recordings.preparation.acquire import Signal
@@ -112,8 +112,7 @@ def fault_bench(records: str | None, progress: Progress) -> list[Row]:
     """`adaptive` on the first minute of each of `records` (a file, folder or glob), if given."""
     paths = [None] if records is None else list(find_records([records], []).values())
     scenario, rows = Scenario.load("adaptive"), []
-    for done, path in enumerate(paths):
-        progress("Breaking leads", done, len(paths))
+    for path in counted(paths, "Breaking leads", progress):
         first_minute = {"record.path": path, "record.duration_s": END_S + 2}
         rows += fault_rows(scenario, load_signals(scenario.with_settings(first_minute))[0])
     return rows

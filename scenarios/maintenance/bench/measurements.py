@@ -13,7 +13,7 @@ from channel.links.bluetooth_le import BluetoothLe1M, BluetoothLe2M
 from channel.links.ieee802154 import Ieee802154
 from channel.medium import Medium
 from channel.models.base import Path
-from scenarios.progress import Progress, no_progress
+from scenarios.progress import Progress, counted, no_progress
 from scenarios.simulation.building.input_files import load_profile
 from scenarios.studies.analysis.statistics import Row
 from sensor_node.energy.hardware import Hardware, ReceiveMode
@@ -150,8 +150,7 @@ MEASUREMENTS = (
 
 def measurements_bench(progress: Progress = no_progress) -> list[Row]:
     rows: list[Row] = []
-    for done, measurement in enumerate(MEASUREMENTS):
-        progress("Modelling", done, len(MEASUREMENTS))
+    for measurement in counted(MEASUREMENTS, "Modelling", progress):
         modelled = measurement.model()
         rows.append(
             {

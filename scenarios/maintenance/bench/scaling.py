@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from channel.links import LINKS
-from scenarios.progress import Progress
+from scenarios.progress import Progress, counted
 from scenarios.settings.scenario import Scenario
 from scenarios.simulation.network import load_signals, simulate_network
 from scenarios.studies.analysis.statistics import Row
@@ -21,8 +21,7 @@ def network_bench(progress: Progress) -> list[Row]:
     """An hour of five 4-lead nodes on the body channel: everything but the server."""
     base = Scenario(**{"synthetic.duration_s": 3600, "node.count": 5, "channel.model": "body"})
     signals, rows = load_signals(base.with_settings({"node.count": 1})) * 5, []
-    for done, link in enumerate(LINKS):
-        progress("Timing", done, len(LINKS))
+    for link in counted(LINKS, "Timing", progress):
         network = simulate_network(base.with_settings({"radio.link": link}), signals)
         frames = sum(sent.metrics.link.frames_sent for sent in network.transmissions)
         speed = {"time_s": network.wall_s, "times_real_time": 3600 / network.wall_s}
@@ -47,8 +46,7 @@ def workers_bench(progress: Progress) -> list[Row]:
     _default_outcome()  # So that neither side pays for compilation.
     study = Study(seeds=16, vary={"encoder.compression_ratio": [40, 50, 60, 70]})
     rows: list[Row] = []
-    for jobs in (1, 2):
-        progress("Timing", jobs - 1, 2)
+    for jobs in counted((1, 2), "Timing", progress):
         seconds = _timed_study(study, executor(jobs))
         speed_up = rows[0]["time_s"] / seconds if rows else 1.0
         rows.append({"workers": jobs, "time_s": seconds, "speed_up": speed_up})
@@ -62,9 +60,8 @@ def bookkeeping_bench(progress: Progress) -> list[Row]:
     def execute(groups: Sequence[Sequence[Run]]) -> Iterator[tuple[str, Outcome]]:
         return ((run.key, outcome) for group in groups for run in group)
 
-    counts, rows = (1000, 2500, 5000, 10_000), []
-    for done, runs in enumerate(counts):
-        progress("Timing", done, len(counts))
+    rows = []
+    for runs in counted((1000, 2500, 5000, 10_000), "Timing", progress):
         study = Study(seeds=10, vary={"channel.loss_rate": [i / runs for i in range(runs // 10)]})
         seconds = _timed_study(study, execute)
         rows.append({"runs": runs, "time_s": seconds, "ms_per_run": 1000 * seconds / runs})

@@ -7,11 +7,12 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from scenarios.firmware.design import Commands, Design
+from scenarios.firmware.design import Design
 from scenarios.firmware.emulation.device import Event
 from sensor_node.encoders import ENCODERS
 from sensor_node.encoders.decimate import Decimate
 from sensor_node.matrix import sparse_binary_matrix
+from sensor_node.mode_control import ModeControl
 from sensor_node.packet.codec import Codec, StreamFormat, kept_values
 from sensor_node.packet.command import AgreedModes, CommandPacket
 from sensor_node.packet.frame import Mode
@@ -118,7 +119,7 @@ def random_design(rng: np.random.Generator, kind: str, signal: NDArray[Any]) -> 
     codec, commands = agreed_modes.safe_codec, None
     label = f"{kind}, {leads} x {window}, {adc_bits} bits, ratio {codec.nominal_ratio:.0f}"
     if leads > 1 and rng.random() < 0.25:
-        commands = Commands(agreed_modes, settling_samples=0, silence_samples=10 * window)
+        commands = ModeControl(agreed_modes, settling_samples=0, silence_samples=10 * window)
         leads_on = tuple(range(int(rng.integers(1, leads)), leads))
         events.insert(0, CommandPacket(0, Mode(leads_on, 0, 0)).to_bytes())
         label += f", {len(leads_on)} on"

@@ -2,18 +2,16 @@
 
 from dataclasses import replace
 from functools import cache
-from pathlib import Path
 from typing import TypeVar, cast
 
 import numpy as np
-from pydantic import ValidationError
 
 from channel.links import LINKS
 from scenarios.errors import InputError, blaming
 from scenarios.files import existing_file
 from scenarios.recordings.formats.variables import load_variables
 from scenarios.settings.scenario import Scenario
-from scenarios.settings.toml_files import explained, locate, read_toml
+from scenarios.settings.toml_files import locate, read_model
 from scenarios.simulation.feasibility import obstacles
 from sensor_node.energy.equipment import Equipment
 from sensor_node.energy.hardware import (
@@ -56,18 +54,11 @@ def load_matrix(name: str, window: int) -> Array:
 
 def load_profile(kind: str, model: type[AnyProfile], name: str) -> AnyProfile:
     path = locate(name, built_in_profiles(kind), f"node.{kind}")
-    read = _read_built_in if path.is_relative_to(PROFILES) else _read_profile
-    return cast(AnyProfile, read(model, path))
+    read = _read_built_in if path.is_relative_to(PROFILES) else read_model
+    return cast(AnyProfile, read(path, model))
 
 
-def _read_profile(model: type[Profile], path: Path) -> Profile:
-    try:
-        return model.model_validate(read_toml(path))
-    except ValidationError as error:
-        raise InputError(f"{path}: {explained(error, model)}") from None
-
-
-_read_built_in = cache(_read_profile)
+_read_built_in = cache(read_model)
 """A user's own file may change between runs, so it is read every time."""
 
 

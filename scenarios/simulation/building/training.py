@@ -11,7 +11,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from scenarios import limits
-from scenarios.errors import InputError
+from scenarios.errors import InputError, within
 from scenarios.recordings.formats.registry import find_records, open_source
 from scenarios.recordings.overlap import overlap
 from scenarios.recordings.preparation.acquire import Signal, acquire
@@ -53,15 +53,6 @@ def _once(key: Hashable, make: Callable[[], Product]) -> Product:
     return product
 
 
-@contextmanager
-def _of_training() -> Iterator[None]:
-    """The readers' messages speak as if of the record that is scored."""
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"server.training: {error}") from error
-
-
 def may_train(scenario: Scenario) -> bool:
     """For one node's settings. Runs no user code."""
     server = scenario.server
@@ -71,7 +62,7 @@ def may_train(scenario: Scenario) -> bool:
 def training_records(scenario: Scenario) -> dict[str, str]:
     """Paths by name, as for a study's records; `synthetic` stands for itself."""
     named = scenario.server.training_names
-    with _of_training():
+    with within("server.training"):
         records = find_records([name for name in named if name != SYNTHETIC], [])
     return records | ({SYNTHETIC: SYNTHETIC} if SYNTHETIC in named else {})
 
@@ -110,7 +101,7 @@ def _signals(scenario: Scenario) -> Iterator[Signal]:
     def read(path: str) -> list[Signal]:
         draws = np.random.default_rng(0).spawn(_SYNTHETIC_DRAWS)  # No seed of a run gives these.
         sources = (synthetic_source(synthetic, rng) for rng in draws)
-        with _of_training():
+        with within("server.training"):  # A reader speaks as if of the record that is scored.
             own = sources if path == SYNTHETIC else [open_source(path, record)]
             rate_hz = scenario.node.sample_rate_hz
             return [acquire(source, _settings_for(source, record), rate_hz) for source in own]

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from scenarios.reports.labels import label
-from scenarios.reports.page import Part, render
+from scenarios.reports.page import Part, write_report
 from scenarios.reports.pictures import (
     GREY,
     Picture,
@@ -243,8 +243,6 @@ def write_study_report(
         pictures = study_pictures(done, varied, life, one_reference) if done else []
         if having(done, BITS):
             pictures.insert(0, bits_picture(done, varied, life, study.published))
-    for picture in pictures:
-        picture.save(folder)
     about = f"Click a heading to sort. summary.csv holds all {len(means):,}, results.csv every run."
     parts = [
         Part("Energy and fidelity", _method(rows), pictures=pictures),
@@ -262,5 +260,4 @@ def write_study_report(
     if failed := [{key: row[key] for key in keys} for row in rows if row["status"] != "ok"]:
         about = "The means lack them, so their variants cannot win."
         parts.insert(0, Part(f"Failed runs: {len(failed):,}", about, rows=failed[:_MOST_ROWS]))
-    page = render(study.title, verdict_text(rows, varied), parts, study.to_toml())
-    (folder / "report.html").write_text(page, encoding="utf-8")
+    write_report(folder, study.title, verdict_text(rows, varied), parts, study.to_toml())

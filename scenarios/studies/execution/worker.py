@@ -5,6 +5,7 @@ import os
 import pickle
 from collections.abc import Callable, Sequence
 from dataclasses import asdict, dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -170,18 +171,17 @@ def outcome_of(
         return failure(error)
 
 
-def run_locally(
-    run: Run, of_signal: DiskCache, of_network: DiskCache, cwd: Path
-) -> tuple[str, Outcome]:
-    """The caches are shared with the runs that have the same signal, and the same network."""
-    os.chdir(cwd)  # Workers outlive a study, and a solver's options can hold relative paths.
-    network = of_network.fetch("network", lambda: network_or_failure(run.settings, of_signal))
-    return run.key, outcome_of(run.settings, network, run.sender_only, of_signal)
-
-
 @remembering()
 def run_together(
     runs: Sequence[tuple[Run, DiskCache, DiskCache]], cwd: Path
 ) -> list[tuple[str, Outcome]]:
-    """Runs that need the same fit stay in one process, since no solver is saved or sent."""
-    return [run_locally(*run, cwd) for run in runs]
+    """Runs that need the same fit stay in one process, since no solver is saved or sent.
+
+    Each comes with the caches of the runs that have the same signal, and the same network.
+    """
+    outcomes = []
+    for run, of_signal, of_network in runs:
+        os.chdir(cwd)  # Workers outlive a study, and a solver's options can hold relative paths.
+        network = of_network.fetch("network", partial(network_or_failure, run.settings, of_signal))
+        outcomes.append((run.key, outcome_of(run.settings, network, run.sender_only, of_signal)))
+    return outcomes

@@ -8,11 +8,12 @@ from firmware_support import EVERYWHERE, device_on, together
 from support import quick
 
 from scenarios import Scenario
-from scenarios.firmware.design import Commands, Design, exported_node
+from scenarios.firmware.design import Design, exported_node
 from scenarios.firmware.emulation.device import play
 from scenarios.simulation.network import load_signals, simulate_network
 from sensor_node import sparse_binary_matrix
 from sensor_node.encoders import ENCODERS
+from sensor_node.mode_control import ModeControl
 from sensor_node.packet.codec import StreamFormat, kept_values
 from sensor_node.packet.command import AgreedModes, CommandPacket
 from sensor_node.packet.frame import Mode, Packet, sealed
@@ -162,7 +163,7 @@ def test_any_settings_and_commands_give_the_same_bytes(kind, seed, places):
     agreed_modes = random_modes(rng, kind, ratios, **fixed)
     size = agreed_modes.safe_codec.stream.window
     settling, silence = int(rng.choice([0, 5, size, 70])), 2 * size + int(rng.integers(size))
-    design = Design(agreed_modes.safe_codec, commands=Commands(agreed_modes, settling, silence))
+    design = Design(agreed_modes.safe_codec, commands=ModeControl(agreed_modes, settling, silence))
     codes = np.concatenate(3 * hard_windows(rng, design.codec))
     modes, obeyed, start, number = [], [], 0, 65_530
     with together(design, places) as node:

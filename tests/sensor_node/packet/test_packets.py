@@ -67,14 +67,17 @@ def test_another_version_is_refused():
 
 def test_a_rice_block_by_hand():
     # 3, -2, 1 fold to 6, 3, 2; with k = 2 the remainders are 2, 3, 2 and the quotients 1, 0, 0.
-    assert "".join(map(str, bits.rice(np.array([3, -2, 1])))) == "00010" + "101110" + "0111"
+    coded = bits.RicePlan(np.array([3, -2, 1])).bits()
+    assert "".join(map(str, coded)) == "00010" + "101110" + "0111"
 
 
 @given(st.lists(st.integers(-(2**29), 2**29 - 1) | st.integers(-2, 2), max_size=80))
 def test_rice_codes_come_back_at_their_stated_cost(numbers):
     values = np.array(numbers, np.int64)
-    coded = bits.rice(values)
-    assert len(coded) == bits.rice_cost(values)
+    plan = bits.RicePlan(values)
+    coded = plan.bits()
+    assert plan.fitting(len(coded)) == len(values)
+    assert not numbers or plan.fitting(len(coded) - 1) < len(values)
     assert bits.Reader(bits.to_bytes(coded)).rice(len(values)).tolist() == numbers
 
 

@@ -1,13 +1,13 @@
 """`wbansim bench beats`: beats that are found and beats that are invented, in whole runs."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
-from scenarios.errors import InputError, suggestion
+from scenarios.errors import InputError
 from scenarios.maintenance.bench.beats import found, invented
 from scenarios.maintenance.bench.beats.runs import Row, Runs
-from scenarios.progress import Progress, no_progress
+from scenarios.progress import Progress
 
 _FOLDERS = "set-a, set-b, labour, mitdb-training, mitdb-test and noise"
 
@@ -27,14 +27,8 @@ PARTS: dict[str, Callable[[Runs], Iterator[Row]]] = {
 }
 
 
-def beats_bench(
-    data: str | None, only: str | None = None, progress: Progress = no_progress
-) -> list[dict[str, Any]]:
-    """`data` holds the folders of recordings; `only` names some `PARTS`."""
-    names = [name.strip() for name in only.split(",")] if only else list(PARTS)
-    for name in names:
-        if name not in PARTS:
-            raise InputError(f"--only names {name!r}; {suggestion(name, PARTS)}")
+def beats_bench(data: str | None, names: Sequence[str], progress: Progress) -> list[dict[str, Any]]:
+    """`data` holds the folders of recordings; `names` are some of `PARTS`."""
     if data is None or not Path(data).is_dir():
         given = "not given" if data is None else f"{data!r}, which is no folder"
         raise InputError(f"--data is {given}; name the folder that holds {_FOLDERS}")

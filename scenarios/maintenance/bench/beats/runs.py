@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from scenarios.progress import Progress
+from scenarios.progress import Progress, counted
 from scenarios.recordings.formats.registry import find_records
 from scenarios.recordings.preparation.acquire import Signal
 from scenarios.results.result import Result
@@ -53,11 +53,7 @@ class Runs:
         return list(find_records([str(self.data / folder / "*.hea")], _UNRELIABLE_MARKS).values())
 
     def on_records(self, case: str, scenario: Scenario, records: Sequence[Any]) -> Iterator[Result]:
-        for done, record in enumerate(records):
-            self._progress(case, done, len(records))
-            yield run(scenario, record)
+        return (run(scenario, record) for record in counted(records, case, self._progress))
 
     def of_scenarios(self, case: str, scenarios: Sequence[Scenario]) -> Iterator[Result]:
-        for done, scenario in enumerate(scenarios):
-            self._progress(case, done, len(scenarios))
-            yield run(scenario)
+        return map(run, counted(scenarios, case, self._progress))

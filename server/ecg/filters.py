@@ -1,6 +1,7 @@
 """Filters and running statistics. Signals are (samples,) or (samples, leads)."""
 
 from functools import lru_cache
+from math import ceil, floor
 
 import numpy as np
 from scipy import ndimage, signal
@@ -17,10 +18,15 @@ _LEAST_SCALE = 0.7  # Of the usual one: a quiet moment is no reason to trust a s
 _STILL_S, _STILL_SHARE = 0.2, 0.01
 
 
+def quantile(x: Array, share: float, axis: int = 0) -> Array:
+    """Of values without NaN. NumPy's quantiles and medians would take a tenth of a live update."""
+    ordered, place = np.sort(x, axis), share * (x.shape[axis] - 1)
+    low, high = ordered.take(floor(place), axis), ordered.take(ceil(place), axis)
+    return low + (high - low) * (place % 1)
+
+
 def median(x: Array, axis: int = 0) -> Array:
-    """Of values without NaN. Sorting is vectorized, and so several times as fast as `np.median`."""
-    ordered, size = np.sort(x, axis), x.shape[axis]
-    return (ordered.take((size - 1) // 2, axis) + ordered.take(size // 2, axis)) / 2
+    return quantile(x, 0.5, axis)
 
 
 def bridge_gaps(x: Array) -> Array:

@@ -10,6 +10,7 @@ from server.ecg.filters import (
     local_scale,
     median,
     peaks,
+    quantile,
     smooth,
     typical_peak,
 )
@@ -35,7 +36,7 @@ def maternal_beats(x: Array, rate_hz: float) -> Array:
     """
     band = band_pass(x, *_BAND_HZ, rate_hz)
     level = local_scale(band, rate_hz)
-    band = band / np.maximum(level / (_BURST * np.quantile(level, 0.25, axis=0)), 1.0) ** 2
+    band = band / np.maximum(level / (_BURST * quantile(level, 0.25, axis=0)), 1.0) ** 2
     distance, half = round(REFRACTORY_S * rate_hz), round(_QRS_HALF_S * rate_hz)
     energy = smooth(band**2, half / 2)
     peak = typical_peak(energy, rate_hz)
@@ -54,7 +55,7 @@ def maternal_beats(x: Array, rate_hz: float) -> Array:
         return beats[:0]
     # Beats of another shape escape the template, and leave room for themselves.
     away = np.abs(of_any_shape[:, None] - beats).min(axis=1)
-    return np.union1d(beats, of_any_shape[away > max(distance, _ROOM * np.median(np.diff(beats)))])
+    return np.union1d(beats, of_any_shape[away > max(distance, _ROOM * median(np.diff(beats)))])
 
 
 def is_heartbeat(x: Array, beats: Array, rate_hz: float) -> bool:

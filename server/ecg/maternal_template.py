@@ -7,7 +7,7 @@ import numpy as np
 from scipy.interpolate import BSpline
 
 from server.arrays import Array
-from server.ecg.filters import band_pass, epochs, median, nearest_beat
+from server.ecg.filters import band_pass, correlate, epochs, median, nearest_beat
 
 # These were chosen on the development records.
 FIRST_DEVIATIONS = np.array([0.03, 0.002, 0.05, 0.1, 0.1, 0.004])
@@ -96,6 +96,13 @@ class Template:
         changes = (beat * qrs, beat * (1 - qrs), slope * qrs * lags_s, slope * (1 - qrs))
         return np.stack([beat, slope, *changes], axis=1)
 
+    def aligned(self, x: Array, beats: Array) -> Array:
+        """Her beats in another stretch x (samples, leads), all moved to this template's centre."""
+        half = min(round(QRS_HALF_S * self.rate_hz), self.before)
+        qrs = self.shapes_at_samples[self.before - half : self.before + half + 1, 0]
+        moved = beats + epochs(correlate(x, qrs), beats, half, half).sum(axis=0).argmax() - half
+        return moved[(moved >= 0) & (moved < len(x))]
+
     def fitted(self, x: Array, beats: Array) -> Array:
         """The part of x (samples, leads) that `shapes` explain, fitted to each beat and lead.
 
@@ -114,10 +121,3 @@ class Template:
         factors = np.linalg.solve(gram, (rest @ changes.mT)[..., None])[..., 0]
         model = mean + factors @ changes
         return (model[:, owner, lag * reached] * reached).T
-
-
-def maternal_part(x: Array, beats: Array, rate_hz: float) -> Array:
-    """Her share of x (samples, leads), if she has these beats."""
-    if len(beats) < 2:
-        return np.zeros_like(x)
-    return Template.averaged(x, beats, rate_hz).fitted(x, beats)

@@ -14,6 +14,7 @@ from scipy.special import expit
 
 from server.arrays import Array
 from server.ecg.complexes import Complex
+from server.ecg.filters import median
 from server.extraction import rivals
 from server.extraction.residual import Residual
 from server.extraction.results import Rival
@@ -94,7 +95,7 @@ def weigh(score: Array, beats: Array, rhythm: Rhythm, residual: Residual) -> Ver
         nats[rival] = max(nats[rival], fetus + odds)
     nats[Rival.MOTION] = for_a_heart(score, LOOSE, rate_hz) + _HEAD_START
     nats[Rival.WIDE] = fetus + _NATS_A_DB * (_MOTION_BELOW_DB - own.sharpness_db)
-    nats[Rival.ADULT] = fetus + _odds_for_an_adult(own, residual.mother)
+    nats[Rival.ADULT] = fetus + _odds_for_an_adult(own, residual.mother.complex)
     if (slower := rhythm.steady_at(2 * 60 / own.rate_bpm)) is not None:
         nats[Rival.HALF_RATE] = for_a_heart(score, slower, rate_hz)
     faster, odds = _odds_for_a_faster_cycle(np.exp(score), beats, own, rate_hz)
@@ -125,7 +126,7 @@ def _odds_for_keeping_step(
     """However well a rhythm explains the beats, no heart keeps step with another cycle for long."""
     rate_hz = residual.rate_hz
     if len(residual.maternal_beats) > 1:
-        cycle = np.median(np.diff(residual.maternal_beats))
+        cycle = float(median(np.diff(residual.maternal_beats)))
         yield Rival.MOTHER, rivals.locked(residual.maternal_place[beats], cycle, rate_hz)
     if residual.window_place is not None:
         cycle = residual.window / max(1, round(residual.window / rate_hz * own.rate_bpm / 60))

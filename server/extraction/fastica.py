@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from server.arrays import Array
-from server.ecg.maternal_beats import maternal_beats
+from server.ecg.filters import in_ecg_band
 from server.extraction.candidate import Candidate
 from server.extraction.clarity import Clarity
 from server.extraction.decision import best_explanation
@@ -23,24 +23,37 @@ _BEYOND_DOUBT = 1.5
 
 def extract(x: Array, rate_hz: float, context: Context | None = None) -> Extracted:
     """x is (samples, leads), NaN in gaps."""
-    segment = CleanSegment(x, rate_hz, context or Context())
+    context = context or Context()
+    segment = CleanSegment(x, rate_hz, context)
     if segment.usable.sum() < SHORTEST_S * rate_hz:
         return Extracted(np.zeros(len(x)))
-    # The dominant heart is taken for the mother's, unless the second proves to be hers.
-    residual = segment.without(maternal_beats(segment.signal, rate_hz))
-    tried = _tried(residual, segment.known_beats, segment.may_search)
-    adult = next((one for one in tried if one.verdict.is_adult), None)
-    if adult and not _fetus(tried):
-        residual = replace(segment.without(adult.train.beats), back_projection=None)
-        tried = _tried(residual, segment.known_beats, may_search=True)
+    residual, tried = _glanced(segment) if context.learned else _searched(segment)
     fetus = _fetus(tried)
     if fetus is None:
         return segment.without_a_fetus(residual, [one.verdict for one in tried])
     beats, rival = _completed(fetus.reported(residual), residual, segment.settled)
-    waveform = fetal_waveform(residual, segment.signal, beats.samples)
+    waveform, learned = fetal_waveform(residual, segment, beats.samples, context.learned)
     clarity = Clarity(residual, segment.leads, beats.samples)
     found = segment.with_fetus(residual, beats, waveform, clarity)
-    return replace(found, rival=rival, beyond_doubt=_is_beyond_doubt(fetus, residual))
+    sure = _is_beyond_doubt(fetus, residual)
+    return replace(found, rival=rival, learned=learned if sure else None)
+
+
+def _glanced(segment: CleanSegment) -> tuple[Residual, list[Candidate]]:
+    residual = segment.without_mother()
+    one = Search(residual.signal, residual).at_a_glance(segment.known_beats)
+    return residual, [one] if one and _is_beyond_doubt(one, residual) else []
+
+
+def _searched(segment: CleanSegment) -> tuple[Residual, list[Candidate]]:
+    """The dominant heart is taken for the mother's, unless the second proves to be hers."""
+    residual = segment.without_mother()
+    tried = _tried(residual, segment.known_beats, segment.may_search)
+    adult = next((one for one in tried if one.verdict.is_adult), None)
+    if adult and not _fetus(tried):
+        residual = replace(segment.without_mother(adult.train.beats), back_projection=None)
+        tried = _tried(residual, segment.known_beats, may_search=True)
+    return residual, tried
 
 
 def _fetus(tried: list[Candidate]) -> Candidate | None:
@@ -58,31 +71,34 @@ def _is_beyond_doubt(candidate: Candidate, residual: Residual) -> bool:
 
 
 def _tried(residual: Residual, known_beats: Array, may_search: bool) -> list[Candidate]:
-    """The candidates that were weighed, until one of them was beyond doubt."""
+    """The candidates that were weighed, the cheapest first, until one was beyond doubt.
+
+    Faint beats show best in what was received, if the decoder tells that.
+    """
     tried: list[Candidate] = []
-    for candidate in _candidates(residual, known_beats, may_search, tried):
-        tried.append(candidate)
-        if _is_beyond_doubt(candidate, residual):
-            break
-    return tried
 
+    def ends_with(candidates: Iterator[Candidate]) -> bool:
+        for candidate in candidates:
+            tried.append(candidate)
+            if _is_beyond_doubt(candidate, residual):
+                return True
+        return False
 
-def _candidates(
-    residual: Residual, known_beats: Array, may_search: bool, tried: list[Candidate]
-) -> Iterator[Candidate]:
-    """The cheapest first. Faint beats show best in what was received, if the decoder tells that."""
     if not may_search and not len(known_beats):
-        return
-    search = faint_search = Search(residual.signal, residual)
-    yield from search.from_beats(known_beats)
-    if may_search:
-        yield from search.for_clear_beats()
+        return tried
+    search = Search(residual.signal, residual)
+    if ends_with(search.from_beats(known_beats)):
+        return tried
+    if may_search and ends_with(search.for_clear_beats()):
+        return tried
     if residual.back_projection is not None:
-        faint_search = Search(residual.back_projection, residual)
+        search = Search(in_ecg_band(residual.back_projection, residual.rate_hz), residual)
         so_far = _fetus(tried)
-        yield from faint_search.from_beats(so_far.train.beats if so_far else known_beats)
-    if may_search or (len(known_beats) and not _fetus(tried)):
-        yield from faint_search.for_faint_beats()
+        if ends_with(search.from_beats(so_far.train.beats if so_far else known_beats)):
+            return tried
+    if may_search or not _fetus(tried):
+        ends_with(search.for_faint_beats())
+    return tried
 
 
 def _completed(beats: Beats, residual: Residual, settled: int) -> tuple[Beats, Rival | None]:

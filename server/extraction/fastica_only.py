@@ -5,14 +5,14 @@ import numpy as np
 from server.arrays import Array
 from server.ecg.filters import QRS_ABOVE_HZ, band_pass, local_scale
 from server.ecg.ica import independent_components
-from server.ecg.maternal_beats import FEWEST_BEATS, maternal_beats
+from server.ecg.maternal_beats import FEWEST_BEATS
 from server.extraction.candidate import likeliest_rhythm, weighed
 from server.extraction.matched_filter import FAINT_HEIGHT, Match, peak_score
 from server.extraction.results import Context, Extracted
 from server.extraction.rhythm import ROUGH
 from server.extraction.segment import SHORTEST_S, CleanSegment
 from server.extraction.tracking import Tracker
-from server.extraction.waveform import in_lead_units
+from server.extraction.waveform import lead_scale
 
 _QRS_BELOW_HZ = 45.0
 
@@ -22,7 +22,7 @@ def extract(x: Array, rate_hz: float, context: Context | None = None) -> Extract
     segment = CleanSegment(x, rate_hz, context or Context())
     if segment.usable.sum() < SHORTEST_S * rate_hz:
         return Extracted(np.zeros(len(x)))
-    residual = segment.beside(maternal_beats(segment.signal, rate_hz))
+    residual = segment.with_mother()
     # She is still in every component, and the tracker would stray onto her taller peaks.
     heard = segment.usable * (1 - residual.under_qrs)
     sources = independent_components(segment.signal).T
@@ -42,7 +42,7 @@ def extract(x: Array, rate_hz: float, context: Context | None = None) -> Extract
         candidate = weighed(match, likeliest_rhythm(match.score, beats, rate_hz), residual)
         if candidate and candidate.verdict.is_fetus:
             found = candidate.reported(residual)
-            waveform = in_lead_units(source, segment.signal, found.samples, rate_hz)
+            waveform = source * lead_scale(source, segment.signal, found.samples, rate_hz)
             return segment.with_fetus(residual, found, waveform)
         verdicts += [candidate.verdict] if candidate else []
     return segment.without_a_fetus(residual, verdicts)

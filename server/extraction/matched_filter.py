@@ -74,7 +74,7 @@ class MatchedFilter:
         self._power = np.einsum("ti,ti->t", features, features)
         # An artefact is turned down, or the rest of its block would be drowned with it.
         level = smooth(self._power, SHORTEST_INTERVAL_S * self._rate_hz)
-        excess = np.maximum(level / (_LOUDEST_NOISE * np.median(level) + 1e-30), 1)
+        excess = np.maximum(level / (_LOUDEST_NOISE * median(level) + 1e-30), 1)
         calm = self._in_blocks(features / np.sqrt(excess)[:, None])
         self._precision = np.linalg.inv(_covariances(calm)).astype(np.float32)
         self._energy = np.einsum("kti,kti->kt", self._x @ self._precision, self._x)
@@ -93,7 +93,7 @@ class MatchedFilter:
         """Learn the templates from `train`, and filter with them."""
         size, beats = len(self._usable), train.beats
         # Beats that an artefact has made unusually loud count less.
-        loudness = np.maximum(self._power / (2 * np.median(self._power[beats]) + 1e-30), 1)
+        loudness = np.maximum(self._power / (2 * median(self._power[beats]) + 1e-30), 1)
         weights = train.weights * self._usable / loudness
         in_blocks = self._in_blocks(weights[:, None])
         templates = self._teaching @ (in_blocks.mT @ self._x)[:, 0]
@@ -109,7 +109,7 @@ class MatchedFilter:
         # Noise in a template inflates its strength, so that is scaled to what the beats reach.
         expected = np.repeat(strength, self._block)[:size]
         expected *= max(weights @ output / (weights @ expected + 1e-30), 1e-3)
-        expected *= max(1.0, _LOWEST_HEIGHT / np.median((expected / noise)[beats]))
+        expected *= max(1.0, _LOWEST_HEIGHT / median((expected / noise)[beats]))
         noise = noise * np.sqrt(1 - _LOCAL_SHARE + _LOCAL_SHARE * misfit)
         noise *= self._residual.residue_scale(output / noise)
         z, height = output / noise, expected / noise
@@ -144,7 +144,7 @@ def _covariances(x: Array) -> Array:
     """Each block's covariance from x (blocks, samples, size): part its own, part the usual one."""
     own = (x.mT @ x).astype(float) / x.shape[1]
     power = np.trace(own, axis1=1, axis2=2)
-    typical = np.median(power) + 1e-9 * power.mean()
+    typical = median(power) + 1e-9 * power.mean()
     usual = np.mean(own / np.maximum(power / typical, 1)[:, None, None], axis=0)
     padded = np.concatenate([own[:1], own, own[-1:]])
     local = (2 * own + padded[:-2] + padded[2:]) / 4

@@ -7,12 +7,27 @@ import numpy as np
 
 from server.arrays import Array
 from server.ecg.complexes import Complex
-from server.ecg.filters import nearest_beat, smooth
+from server.ecg.filters import median, nearest_beat, smooth
+from server.ecg.maternal_template import Template
 
 _REACH_S = 0.6  # Further from her beats, all places in her cycle are alike.
 _QRS_HALF_S = 0.06
 _PROFILE_S, _PROFILE_SLACK = 0.012, 1.25
 _LOUDEST = 15.0  # Deviations of the noise; or one artefact would mark a place for good.
+
+
+@dataclass(frozen=True)
+class Mother:
+    """What is known of her beats."""
+
+    template: Template | None
+    """None if she has too few beats."""
+    complex: Complex | None
+    """None if they do not stand out as a heart's do."""
+
+    def part_of(self, x: Array, beats: Array) -> Array:
+        """Her share of x (samples, leads), if she has these beats there."""
+        return self.template.fitted(x, beats) if self.template and len(beats) else np.zeros_like(x)
 
 
 @dataclass(frozen=True)
@@ -25,12 +40,11 @@ class Residual:
     usable: Array
     """False in gaps."""
     maternal_beats: Array
-    mother: Complex | None
-    """None if those beats do not stand out as a heart's do."""
+    mother: Mother
     window_place: Array | None = None
     """Each sample's place in the link's window."""
     back_projection: Array | None = None
-    """What a joint decoder received beside her, before its prior filled anything in."""
+    """What a joint decoder received beside her, before its prior filled anything in; unfiltered."""
     hum: float = 0.0
     """The amplitude of the tones that were removed, in the lead that had most."""
 
@@ -67,7 +81,7 @@ class Residual:
         place, width = self.maternal_place, _PROFILE_S * self.rate_hz
         loudness = smooth(np.bincount(place, np.minimum(np.abs(z), _LOUDEST)), width)
         loudness /= smooth(np.bincount(place).astype(float), width) + 1e-9
-        usual = np.median(loudness[place])
+        usual = median(loudness[place])
         return np.maximum(loudness / (_PROFILE_SLACK * usual + 1e-300), 1.0)[place]
 
 

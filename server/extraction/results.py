@@ -3,10 +3,14 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from enum import StrEnum
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from server.arrays import Array
+
+if TYPE_CHECKING:  # Or `wbansim list` would wait for scipy.
+    from server.extraction.residual import Mother
 
 
 class Rival(StrEnum):
@@ -32,6 +36,16 @@ def nothing_clear(leads: Sequence[int]) -> float:
 
 
 @dataclass(frozen=True)
+class Learned:
+    """What a glance at the newest seconds takes over from a longer analysis of the same leads."""
+
+    leads: list[int]
+    mother: "Mother"
+    mix: Array
+    """The weight of each of them in the fetal waveform."""
+
+
+@dataclass(frozen=True)
 class Context:
     """What a stream knows of a segment beside its signal. Indices count its samples."""
 
@@ -45,6 +59,8 @@ class Context:
     """How many of the first samples have been reported on."""
     may_search: bool = True
     """Whether a search from scratch is due even if the fetus has not just been lost."""
+    learned: Learned | None = None
+    """If given, this is only a glance: a fetus counts if the known beats put it beyond doubt."""
 
 
 @dataclass(frozen=True)
@@ -84,8 +100,8 @@ class Extracted:
     clarity: Callable[[Sequence[int]], float] = nothing_clear
     rival: Rival | None = None
     """What explained the signal better, if there is a stretch in which no fetus is reported."""
-    beyond_doubt: bool = False
-    """Whether the fetus is so clear that less signal would have shown it."""
+    learned: Learned | None = None
+    """For the next glance, if the fetus is so clear that less signal would have shown it."""
 
 
 @dataclass(frozen=True)

@@ -13,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from server.arrays import Array
+from server.ecg.filters import quantile
 
 SHORTEST_INTERVAL_S, LONGEST_INTERVAL_S = 0.19, 1.5
 """From a fast tachycardia at 280 bpm to a complete heart block at 45, with room to scatter."""
@@ -73,7 +74,8 @@ class Rhythm:
     def around(self, beats_s: Array) -> "Rhythm":
         """With only the baselines near those of these beats, which saves much work."""
         intervals_s = np.clip(np.diff(beats_s), *self.baselines_s)
-        low_s, high_s = np.quantile(intervals_s, [_ALIKE, 1 - _ALIKE]) * np.exp([-0.2, 0.2])
+        low_s = float(quantile(intervals_s, _ALIKE) * np.exp(-0.2))
+        high_s = float(quantile(intervals_s, 1 - _ALIKE) * np.exp(0.2))
         return replace(
             self, baselines_s=(max(low_s, self.baselines_s[0]), min(high_s, self.baselines_s[1]))
         )

@@ -9,7 +9,7 @@ from scipy.stats import theilslopes
 
 from server.arrays import Array
 from server.compiled import kernel
-from server.ecg.filters import smooth
+from server.ecg.filters import median, quantile, smooth
 from server.extraction.rhythm import LONGEST_INTERVAL_S, SHORTEST_INTERVAL_S
 from server.extraction.tracking import BEAT_WIDTH_S
 
@@ -53,7 +53,7 @@ def locked(places: Array, cycle: float, rate_hz: float) -> float:
 def metronome(beats: Array, rate_hz: float) -> float:
     """Likewise, that they keep one period throughout, whichever it is."""
     intervals = np.diff(beats)
-    counts = np.append(0, np.cumsum(np.round(intervals / np.median(intervals))))
+    counts = np.append(0, np.cumsum(np.round(intervals / median(intervals))))
     line = theilslopes(beats, counts, method="joint")
     strays = beats - line.intercept - line.slope * counts
     # Errors of timing average out over a few beats, while a heart's drift does not.
@@ -62,13 +62,13 @@ def metronome(beats: Array, rate_hz: float) -> float:
 
 def _for_keeping_time(strays: Array, of_a_heart: float) -> float:
     """Both are in samples. One is added, since each place is rounded."""
-    return float(len(strays) * np.log(of_a_heart / (1 + np.quantile(np.abs(strays), 0.75))))
+    return float(len(strays) * np.log(of_a_heart / (1 + quantile(np.abs(strays), 0.75))))
 
 
 def between_beats(ratio: Array, beats: Array, rate_hz: float) -> dict[float, float]:
     """For one more peak in nearly every interval, by the share of the interval at which it lies."""
     intervals = np.minimum(np.diff(beats), LONGEST_INTERVAL_S * rate_hz)
-    usual = np.median(intervals)
+    usual = float(median(intervals))
     reach = int(max(usual / 2 - BEAT_WIDTH_S * rate_hz, 0))
     shares = 1 / 2 + np.arange(-reach, reach + 1) / usual
     places = np.round(beats[:-1] + shares[:, None] * intervals).astype(int)

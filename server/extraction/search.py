@@ -47,6 +47,13 @@ class Search:
         """The train whose complex is that of these beats."""
         return self._finished(Train.at(beats, len(self._band)))
 
+    def at_a_glance(self, beats: Array) -> Candidate | None:
+        """Likewise, for beats so clear that neither complex nor rhythm needs a second round."""
+        if len(beats) < FEWEST_BEATS:
+            return None
+        match = self._filter.match(Train.at(beats, len(self._band)))
+        return weighed(match, likeliest_rhythm(match.score, beats, self._rate_hz), self._residual)
+
     def for_clear_beats(self) -> Iterator[Candidate]:
         """From each independent component's peaks of either sign, away from the mother's QRS."""
         features = self._guessed_features * (self._residual.under_qrs == 0)[:, None]

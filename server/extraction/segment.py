@@ -8,11 +8,11 @@ from scipy.ndimage import maximum_filter1d
 
 from server.arrays import Array
 from server.ecg.complexes import Complex
-from server.ecg.filters import cleaned, in_ecg_band, live_leads, median, remove_tones
-from server.ecg.maternal_beats import is_heartbeat
-from server.ecg.maternal_template import maternal_part
+from server.ecg.filters import cleaned, live_leads, median, remove_tones
+from server.ecg.maternal_beats import is_heartbeat, maternal_beats
+from server.ecg.maternal_template import Template
 from server.extraction.decision import Verdict, best_explanation
-from server.extraction.residual import Residual
+from server.extraction.residual import Mother, Residual
 from server.extraction.results import Beats, Context, Extracted, nothing_clear
 from server.extraction.rhythm import LONGEST_INTERVAL_S
 
@@ -36,29 +36,38 @@ class CleanSegment:
         self.settled = int(np.searchsorted(self._kept, context.settled))
         self.may_search = context.may_search
 
-    def without(self, maternal_beats: Array) -> Residual:
-        """With the mother's model subtracted at those beats."""
-        rest = self.signal - maternal_part(self.signal, maternal_beats, self._rate_hz)
-        # A weak tone stands out only once she is gone.
-        return replace(self.beside(maternal_beats), signal=remove_tones(rest, self._rate_hz))
-
-    def beside(self, maternal_beats: Array) -> Residual:
-        """With the mother left in."""
-        place, back = self._context.window_place, self._context.back_projection
+    def with_mother(self, beats: Array | None = None) -> Residual:
+        """With her left in. Unless they are given, her beats are those of the dominant heart."""
+        x, rate_hz, context = self.signal, self._rate_hz, self._context
+        beats = maternal_beats(x, rate_hz) if beats is None else beats
+        if context.learned:
+            mother = context.learned.mother
+            beats = mother.template.aligned(x, beats) if mother.template else beats
+        else:
+            mother = Mother(
+                Template.averaged(x, beats, rate_hz) if len(beats) > 1 else None,
+                Complex.of(x, beats, rate_hz) if is_heartbeat(x, beats, rate_hz) else None,
+            )
+        place, back = context.window_place, context.back_projection
         if back is not None:
             back = np.nan_to_num(back[:, self.leads])[self._kept] * self.usable[:, None]
-            back = in_ecg_band(back, self._rate_hz) if back.any() else None
-        is_heart = is_heartbeat(self.signal, maternal_beats, self._rate_hz)
         return Residual(
-            signal=self.signal,
-            rate_hz=self._rate_hz,
+            signal=x,
+            rate_hz=rate_hz,
             usable=self.usable,
-            maternal_beats=maternal_beats,
-            mother=Complex.of(self.signal, maternal_beats, self._rate_hz) if is_heart else None,
+            maternal_beats=beats,
+            mother=mother,
             window_place=None if place is None else place[self._kept],
-            back_projection=back,
+            back_projection=back if back is not None and back.any() else None,
             hum=self._hum,
         )
+
+    def without_mother(self, beats: Array | None = None) -> Residual:
+        """Likewise, with her model subtracted."""
+        both = self.with_mother(beats)
+        rest = self.signal - both.mother.part_of(self.signal, both.maternal_beats)
+        # A weak tone stands out only once she is gone.
+        return replace(both, signal=remove_tones(rest, self._rate_hz))
 
     def with_fetus(
         self,
@@ -84,4 +93,4 @@ class CleanSegment:
         )
 
     def _maternal_beats(self, residual: Residual) -> Array:
-        return self._kept[residual.maternal_beats if residual.mother else slice(0)]
+        return self._kept[residual.maternal_beats if residual.mother.complex else slice(0)]

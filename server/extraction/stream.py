@@ -7,14 +7,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from server.arrays import Array
-from server.ecg.filters import live_leads, nearest_beat
-from server.extraction.recent import RecentSignal
-from server.extraction.results import Beats, Context, Extracted, Report, Rival
+from server.ecg.filters import live_leads, nearest_beat, quantile
+from server.extraction.recent import Joined, RecentSignal
+from server.extraction.results import Beats, Context, Extracted, Learned, Report, Rival
 from server.segments import Segments
 
 _SAME_BEAT_S = 0.15  # Two segments can place one beat on either side of their border.
 _NEWEST_S = 3.0
-_SEARCH_EVERY_S, _FOLLOWING_S = 8.0, 24.0
+_SEARCH_EVERY_S, _FOLLOWING_S, _GLANCE_S = 8.0, 24.0, 10.5
 _MOST_KNOWN_BEATS = 3000  # Enough for the longest context.
 
 
@@ -46,7 +46,7 @@ class FetalStream:
         self._method, self._segments, self._on_waveform = method, segments, on_waveform
         self._recent = RecentSignal(segments)
         self._known_beats: deque[int] = deque(maxlen=_MOST_KNOWN_BEATS)
-        self._received = self._analysed = self._reported = self._searched = 0
+        self._received = self._analysed = self._reported = self._searched = self._learned_at = 0
         self.beats: list[int] = []
         self.beats_s: list[float] = []
         self.beat_confidence: list[float] = []
@@ -93,18 +93,40 @@ class FetalStream:
             del entries[:-1]
 
     def _analyse(self) -> None:
-        segments, joined = self._segments, self._recent.joined(self._reported, self._context())
+        """Live, a fetus that is beyond doubt is followed in less signal, which saves work: mostly
+        at a glance, with what was learned less than that long ago."""
+        segments, size = self._segments, self._segments.context
+        self._analysed, self.samples_analysed = self._received, 0
+        if segments.update is not None and self._reported and (learned := self._found[1].learned):
+            size = min(size, round(_FOLLOWING_S * segments.rate_hz))
+            if self._received - self._learned_at < size and self._glance_suffices(learned, size):
+                return
+        may_search = self._search_is_due()
+        self._searched = self._received if may_search else self._searched
+        self._learned_at = self._received
+        self._extract(self._recent.joined(self._reported, size), may_search)
+
+    def _glance_suffices(self, learned: Learned, most: int) -> bool:
+        size = min(most, round(_GLANCE_S * self._segments.rate_hz))
+        joined = self._recent.joined(self._reported, size)
+        if np.flatnonzero(live_leads(joined.signal)).tolist() != learned.leads:
+            return False
+        self._extract(joined, may_search=False, learned=learned)
+        return self._found[1].learned is not None
+
+    def _extract(self, joined: Joined, may_search: bool, learned: Learned | None = None) -> None:
+        segments = self._segments
         context = Context(
             window_place=joined.samples % segments.window if self._has_link else None,
             back_projection=joined.back_projection,
             known_beats=np.flatnonzero(np.isin(joined.samples, self._known_beats)),
             settled=self._reported - (self._received - len(joined.signal)),
-            may_search=self._search_is_due(),
+            may_search=may_search,
+            learned=learned,
         )
-        self._searched = self._received if context.may_search else self._searched
         self._found = joined.signal, self._method(joined.signal, segments.rate_hz, context)
-        self._analysed = self._received
-        self.samples_analysed, self.was_following = len(joined.signal), len(context.known_beats) > 0
+        self.samples_analysed += len(joined.signal)
+        self.was_following = len(context.known_beats) > 0
 
     def _search_is_due(self) -> bool:
         """Live, now and then, and before a first report says that there is no fetus."""
@@ -113,13 +135,6 @@ class FetalStream:
             return True
         warm_up_ends = not self._reported and self._received + segments.update > segments.context
         return warm_up_ends or self._received - self._searched >= _SEARCH_EVERY_S * segments.rate_hz
-
-    def _context(self) -> int:
-        """Live, a fetus that is beyond doubt is followed in less signal, which saves work."""
-        segments = self._segments
-        if segments.update is None or not self._reported or not self._found[1].beyond_doubt:
-            return segments.context
-        return min(segments.context, round(_FOLLOWING_S * segments.rate_hz))
 
     def _settle(self, stop: int) -> range:
         """Report what the last analysis found up to that sample."""
@@ -164,5 +179,5 @@ def _confidence(beats: Beats, samples: range) -> float:
         return 0.0
     owner = nearest_beat(beats.samples, samples.stop, 0.5)[samples.start :]
     distance = np.abs(np.arange(samples.start, samples.stop) - beats.samples[owner])
-    near = distance <= 1.1 * np.quantile(np.diff(beats.samples), 0.75)
+    near = distance <= 1.1 * quantile(np.diff(beats.samples), 0.75)
     return float(np.mean(beats.confidence[owner] * near))

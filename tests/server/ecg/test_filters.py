@@ -3,7 +3,7 @@ import pytest
 from scipy import signal
 from support import synthetic
 
-from server.ecg.filters import band_pass, median, peaks, remove_tones
+from server.ecg.filters import band_pass, median, peaks, quantile, remove_tones
 from server.ecg.ica import independent_components
 
 
@@ -33,10 +33,12 @@ def test_fastica_unmixes_known_sources():
 
 
 @pytest.mark.parametrize("shape", [(1,), (2,), (7, 3), (8, 3), (6, 5, 2)])
-def test_the_median_is_numpys(shape):
+def test_medians_and_quantiles_are_numpys(shape):
     x = np.random.default_rng(0).integers(0, 5, shape).astype(float)
     for axis in range(len(shape)):
         assert np.array_equal(median(x, axis), np.median(x, axis))
+        for share in (0, 0.03, 0.75, 1):
+            assert quantile(x, share, axis) == pytest.approx(np.quantile(x, share, axis))
 
 
 @pytest.mark.parametrize("shape", [(2,), (40, 2), (900,), (900, 3)])

@@ -11,7 +11,7 @@ from scenarios.scoring.beats import beat_scores
 from server import extract
 from server.ecg.complexes import repeated
 from server.extraction.decision import weigh
-from server.extraction.residual import Residual
+from server.extraction.residual import Mother, Residual
 from server.extraction.results import Rival
 from server.extraction.rhythm import STEADY_RHYTHMS
 
@@ -27,7 +27,7 @@ def verdict(peaks, taken=None, window=512):
     x += repeated(np.array([[-2.0], [-4], [3], [10], [3], [-4], [-2]]), peaks, len(x))
     score = np.where(np.isin(np.arange(len(x)), peaks), 6.0, -4.0)
     place = np.arange(len(x)) % window
-    residual = Residual(x, 250.0, np.ones(len(x), bool), MATERNAL, None, place)
+    residual = Residual(x, 250.0, np.ones(len(x), bool), MATERNAL, Mother(None, None), place)
     return weigh(score, taken, STEADY_RHYTHMS[1].around(taken / 250), residual)
 
 

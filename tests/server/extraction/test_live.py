@@ -120,3 +120,41 @@ def test_leads_that_stay_at_the_rail_end_the_beats_quietly(parts):
     x[9 * WINDOW + 100 :] = 500.0
     beats_s = np.concatenate([report.beats_s for report in reports_of(x)])
     assert 18 < beats_s.max() < 19
+
+
+def glances_at(x):
+    """Whether each update was settled by a glance alone, and the reports."""
+    glanced = []
+
+    def method(signal, rate_hz, context):
+        glanced[-1] = context.learned is not None
+        return extract(signal, rate_hz, context)
+
+    stream = FetalStream(method, Segments(len(x), WINDOW, 15000, 250.0, WINDOW), lambda _: None)
+    reports = []
+    for start in range(0, len(x), WINDOW):
+        glanced.append(False)
+        reports += [stream.latest] if stream.take(x[start : start + WINDOW]) else []
+    return glanced, reports
+
+
+def test_a_clear_fetus_is_followed_at_a_glance_and_the_mother_is_learned_again_in_time(parts):
+    glanced, reports = glances_at(parts[0] + parts[1])
+    assert [window for window in range(6, 25) if not glanced[window]] == [6, 18]
+    assert f1_between(reports, parts[2], 0) == 1
+
+
+@pytest.mark.parametrize("instead", ["nothing", "a tremor", "another mother"])
+def test_glances_do_not_carry_on_a_fetus_that_has_gone(parts, instead):
+    fetus, rest, marks_s = parts
+    stop = round((marks_s[marks_s < 20][-1] + 0.2) * 250)
+    x = fetus + rest
+    x[stop:] = rest[stop:]
+    if instead == "a tremor":  # At twice the fetal rate, in the fetus's own leads.
+        cycles = np.arange(len(x) - stop) / 250 * 2 / np.median(np.diff(marks_s))
+        x[stop:] += np.sin(2 * np.pi * cycles)[:, None] * np.abs(fetus).max(axis=0)
+    elif instead == "another mother":  # What was learned of the first no longer cancels her.
+        x[stop:] = synthetic(duration_s=25 * WINDOW_S, fetal_uv=0, seed=5).read()[stop:, ::-1]
+    glanced, reports = glances_at(x)
+    assert glanced[8] and not glanced[-1]
+    assert np.concatenate([report.beats_s for report in reports]).max() < stop / 250

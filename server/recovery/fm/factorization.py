@@ -14,35 +14,34 @@ from server.simd import inverse_root, item, lanes_in, load, store, zeros
 
 
 @routine
-def gather(band: Array, Q: Array, offsets: Array, first: int, system: Array, used: Array) -> int:
+def gather(
+    band: Array, places: Array, Q: Array, offsets: Array, first: int, system: Array, used: Array
+) -> int:
     """S_i and Q_i of the blocks from `first` on, padded with zeros; returns the longest's size.
 
     `used` (size, lanes) becomes 1 within each block's length, and 0 beyond.
     """
-    lanes, width, leads = lanes_in(system), 2 * lanes_in(band), Q.shape[0]
+    lanes, leads = lanes_in(system), Q.shape[0]
     last = min(first + lanes, offsets.shape[0] - 1)
     size = 0
     for block in range(first, last):
         size = max(size, offsets[block + 1] - offsets[block])
     for i in range(size):
         store(used, (i, 0), zeros(used))
-        for j in range(i + 1):
-            store(system, (i, j, 0), zeros(system))
         for lead in range(leads):
             store(system, (size + lead, i, 0), zeros(system))
-        for block in range(first, last):
-            start, lane = offsets[block], block - first
-            row = start + i
-            if row >= offsets[block + 1]:
-                continue
-            store(used, (i, lane), 1.0)
-            for p in range(start // width, row // width + 1):
-                left = p * width
-                for column in range(max(start, left), min(row + 1, left + width)):
-                    value = item(band, (p, row - left, column - left))
-                    store(system, (i, column - start, lane), value)
+    for block in range(first, last):
+        for i in range(offsets[block + 1] - offsets[block]):
+            store(used, (i, block - first), 1.0)
             for lead in range(leads):
-                store(system, (size + lead, i, lane), item(Q, (lead, row)))
+                store(system, (size + lead, i, block - first), item(Q, (lead, offsets[block] + i)))
+    for i in range(size):
+        for j in range(i + 1):
+            for lane in range(lanes):
+                at = item(places, (first // lanes, j, lane)) + i * 2 * lanes
+                store(system, (i, j, lane), item(band, (0, 0, at)))
+        for j in range(i + 1):
+            store(system, (i, j, 0), load(system, (i, j, 0)) * load(used, (i, 0)))
     return size
 
 

@@ -19,7 +19,7 @@ from server.simd import item, lanes_in, load, store, zeros
 
 @in_place_kernel
 def propose_white(
-    band: Array, Q: Array, offsets: Array, prior: Array,
+    band: Array, places: Array, Q: Array, offsets: Array, prior: Array,
     system: Array, work: Array, used: Array, candidate: Array, change: Array,
 ) -> int:  # fmt: skip
     """For dA = step I, the cost changes by leads log|I + step S| - step Q'(I + step S)^-1 Q."""
@@ -27,7 +27,7 @@ def propose_white(
     failures = 0
     for first in range(0, blocks, lanes_in(work)):
         last = min(first + lanes_in(work), blocks)
-        size = gather(band, Q, offsets, first, system, used)
+        size = gather(band, places, Q, offsets, first, system, used)
         factor_and_invert(system, used, size, leads, work)
         trace = zeros(work)
         for i in range(size):
@@ -60,7 +60,7 @@ def propose_white(
 
 @in_place_kernel
 def propose_correlated(
-    band: Array, Q: Array, offsets: Array, prior: Array,
+    band: Array, places: Array, Q: Array, offsets: Array, prior: Array,
     system: Array, work: Array, used: Array, candidate: Array, change: Array,
     shared_r: float, with_change: bool,
 ) -> int:  # fmt: skip
@@ -73,7 +73,7 @@ def propose_correlated(
     failures = 0
     for first in range(0, blocks, lanes_in(work)):
         last = min(first + lanes_in(work), blocks)
-        size = gather(band, Q, offsets, first, system, used)
+        size = gather(band, places, Q, offsets, first, system, used)
         factor_and_invert(system, used, size, leads, work)
         below = size + leads
         for i in range(size):

@@ -1,7 +1,6 @@
 """S = A'C^-1 A and Q = A'C^-1 y of a BSBL-FM search, kept up to date by low-rank steps."""
 
 import math
-from itertools import pairwise
 
 import numpy as np
 from numpy.typing import DTypeLike
@@ -47,7 +46,13 @@ class Layout:
         rights = np.minimum(lefts + width, columns)
         self.depths = offsets[np.searchsorted(offsets, rights)] - lefts
         self.gram = _aligned(dtype, len(lefts), columns, width)
-        self.band = _aligned(dtype, len(lefts), self.depths.max(), width)
+        deepest = (offsets[:-1] % width).max() + self.size
+        self.band = _aligned(dtype, len(lefts), deepest + 1, width)
+        lanes = width // 2
+        starts = np.resize(offsets[:-1], (math.ceil(len(self.lengths) / lanes), 1, lanes))
+        column = np.minimum(starts + np.arange(self.size)[:, None], columns - 1)
+        panel, place = np.divmod(column, width)
+        self.places = panel * self.band[0].size + (starts - panel * width) * width + place
         gram = A.T @ A
         gram /= self.gain**2
         for p, (left, right, depth) in enumerate(zip(lefts, rights, self.depths, strict=True)):
@@ -58,36 +63,41 @@ class Layout:
 class State:
     """One search, in units where the noise variance is 1. Reusable, to spare page faults.
 
-    A step changes C by a rank-d term, so S becomes S - W'U with U = S[block, :] and
-    W = (dA^-1 + S_block)^-1 U. Only the diagonal blocks of S are updated at once. The factors
-    are stacked, and the rows that a step needs are formed from them. `_rows` keeps each block's
-    rows as its last step left them, and `_since` how many rows of factors there were by then.
-    Lost rows of A are simply the first factors, with W = U.
+    A step changes C by a rank-d term (see `update.py`). Only Q and the diagonal blocks of S are
+    updated at once. The factors V are stacked, and the rows that a step needs are formed from
+    them: S = base - V'D V. A block's own step starts its rows afresh, so a column of V counts
+    only from the row `_since`, and one of `_base` only while it is `_fresh`. Lost rows of A are
+    simply the first factors.
     """
 
     def __init__(self, layout: Layout, capacity: int | None = None) -> None:
         self.layout = layout
         dtype, size = layout.dtype, layout.size
         panels, columns, width = layout.gram.shape
-        capacity = capacity or len(layout.A) + max(columns, _FEWEST_FACTOR_ROWS) + 2 * size
-        self._U = _aligned(dtype, panels, capacity, width)
-        # The spare panel may be read past the last block, and keeps rows off the same cache sets.
-        self._W = _aligned(dtype, capacity, (panels + 1) * width)
-        self._weights = _aligned(dtype, capacity, _whole_registers(size, dtype))
-        self._rows = _aligned(dtype, *layout.gram.shape)
+        capacity = capacity or len(layout.A) + max(columns, _FEWEST_FACTOR_ROWS) + size
+        self._V = _aligned(dtype, panels, capacity, width)
+        self._signs = np.ones(capacity, dtype)
+        self._since = np.zeros(panels * width, np.int64)
+        self._fresh = np.ones(panels * width, dtype)
         self._band = _aligned(dtype, *layout.band.shape)
-        self._since = np.zeros(columns, np.int64)
         self._edges: list[int] = layout.offsets.tolist()
-        self._shrinkage = _aligned(dtype, size, size)
-        self._inverse = _aligned(np.float64, size, _whole_registers(size, np.float64))
+        self._identity = np.eye(size)
         self._prior, self._candidate = np.zeros((2, len(layout.offsets) - 1, 2))
         self._change = np.zeros(len(self._prior))
         self._make_room_for_leads(1)
 
     def _make_room_for_leads(self, leads: int) -> None:
         dtype, size, lanes = self.layout.dtype, self.layout.size, lane_count(self.layout.dtype)
-        self._Q = _aligned(dtype, leads, self._W.shape[1])
-        self._own = _aligned(dtype, size, leads)
+        panels, capacity, width = self._V.shape
+        widest = (self.layout.offsets[:-1] % width + self.layout.lengths).max()
+        self._Q = _aligned(dtype, leads, panels * width)
+        self._step_scratch = (
+            _aligned(dtype, capacity, math.ceil(widest / width) * width),
+            _aligned(dtype, 3, size, size),
+            _aligned(dtype, 2, size, width),
+            _aligned(dtype, size, leads),
+            _aligned(np.float64, size, _whole_registers(size, np.float64)),
+        )
         self._scratch = (
             _aligned(dtype, size + leads, size + 1, lanes),
             _aligned(dtype, 2 * size + leads, size + 1, lanes),
@@ -96,7 +106,7 @@ class State:
 
     def start(self, y: Array, rows: Array) -> None:
         """Begin with C = I, for y (M, leads) that is zero outside the mask `rows`."""
-        layout, columns = self.layout, len(self._since)
+        layout, columns = self.layout, self._edges[-1]
         if y.shape[1] != len(self._Q):
             self._make_room_for_leads(y.shape[1])
         self._Q[:, :columns] = y.T.astype(layout.dtype) @ layout.A
@@ -105,19 +115,26 @@ class State:
         for array in (self._prior, self._candidate, self._since):
             array.fill(0)
         self._base = layout.gram
+        self._fresh.fill(1)
         self._failures = 0
         self._count = count = len(self._lost)
         if count:
-            self._W[:count, :columns] = layout.A[self._lost]
-            self._W[:count, columns:] = 0.0
-            self._U[:, :count] = self._in_panels(self._W[:count])
-            for p, depth in enumerate(layout.depths):
-                left = p * layout.width
-                self._band[p, :depth] -= self._W[:count, left : left + depth].T @ self._U[p, :count]
+            lost = np.zeros((count, len(self._since)), layout.dtype)
+            lost[:, :columns] = layout.A[self._lost]
+            self._V[:, :count] = lost.reshape(count, -1, layout.width).swapaxes(0, 1)
+            self._signs[:count] = 1
+            update.take_out_rows(self._band, layout.depths, self._V, count)
 
     def changes(self, variant: int) -> Array:
         """Propose a step for each block, and give the change of the cost that each would bring."""
-        given = (self._band, self._Q, self.layout.offsets, self._prior, *self._scratch)
+        given = (
+            self._band,
+            self.layout.places,
+            self._Q,
+            self.layout.offsets,
+            self._prior,
+            *self._scratch,
+        )
         if variant == 0:
             failures = propose_white(*given, self._candidate, self._change)
         else:
@@ -133,28 +150,22 @@ class State:
     def take_step(self, block: int) -> None:
         """Add, re-estimate or delete `block`, as `changes` proposed."""
         start, stop = self._edges[block : block + 2]
-        # Folding itself needs room for one block's rows.
-        if self._count + stop - start + self.layout.size > len(self._W):
+        if self._count + stop - start > len(self._signs):
             self._fold()
-        self._append_rows(start, stop)
         gamma, r = self._prior[block].tolist()
         new_gamma, new_r = self._candidate[block].tolist()
         if r == new_r == 0:
-            step = new_gamma - gamma
-            update.white_shrinkage(
-                self._U, start, stop, self._count, step, self._inverse, self._shrinkage
-            )
+            inverse_change = self._identity * (1 / (new_gamma - gamma))
         else:
-            step, size = 0.0, stop - start
-            change = new_gamma * ar1_matrix(new_r, size) - gamma * ar1_matrix(r, size)
-            self._prepare_correlated(change, start, stop)
-        update.apply_step(
-            self._band, self.layout.depths, self._Q, self._rows, self._U, self._W,
-            self._shrinkage, step, self._own, start, stop, self._count,
+            old, new = ar1_matrix(r, stop - start), ar1_matrix(new_r, stop - start)
+            inverse_change = np.linalg.inv(new_gamma * new - gamma * old)
+        update.take_step(
+            self._base, self._fresh, self._V, self._signs, self._since,
+            self._band, self.layout.depths, self._Q, inverse_change, start, stop, self._count,
+            *self._step_scratch,
         )  # fmt: skip
         self._prior[block] = self._candidate[block]
         self._count += stop - start
-        self._since[start:stop] = self._count
 
     @property
     def gamma(self) -> Array:
@@ -195,34 +206,16 @@ class State:
         return bool(abs(gap) <= _MOST_DRIFT * np.vdot(y, y))
 
     def _projection(self) -> Array:
-        return self._Q[:, : len(self._since)].T.astype(float) * self.layout.gain
-
-    def _in_panels(self, rows: Array) -> Array:
-        panels, _, width = self._U.shape
-        return rows[:, : panels * width].reshape(len(rows), panels, width).swapaxes(0, 1)
-
-    def _append_rows(self, start: int, stop: int) -> None:
-        known = self._rows if self._since[start] else self._base
-        update.current_rows(
-            known, self._rows, self._U, self._W, self._since, self._weights,
-            start, stop, self._count,
-        )  # fmt: skip
-
-    def _prepare_correlated(self, change: Array, start: int, stop: int) -> None:
-        """Set the shrinkage and the new rows of W for any change of the block's prior."""
-        size = stop - start
-        new = slice(self._count, self._count + size)
-        U = self._U[:, new].swapaxes(0, 1).reshape(size, -1)
-        shrinkage = np.linalg.inv(np.eye(size) + U[:, start:stop] @ change)
-        self._shrinkage[:size, :size] = -shrinkage.T
-        self._W[new, : U.shape[1]] = change @ shrinkage @ U
+        return self._Q[:, : self._edges[-1]].T.astype(float) * self.layout.gain
 
     def _fold(self) -> None:
         """Make room by multiplying out the factors."""
-        for start, stop in pairwise(self._edges):
-            self._append_rows(start, stop)
-            self._rows[:, start:stop] = self._U[:, self._count : self._count + stop - start]
-            self._since[start:stop] = self._count
-        self._base = self._rows
+        (panels, columns, width), count = self._base.shape, self._count
+        counts = np.arange(count)[:, None] >= self._since.reshape(panels, 1, width)
+        V = self._V[:, :count] * counts
+        signed = np.hstack(list(V))[:, :columns] * self._signs[:count, None]
+        fresh = self._fresh[:columns, None] * self._fresh.reshape(panels, 1, width)
+        self._base = self._base * fresh - signed.T @ V
+        self._fresh.fill(1)
         self._since.fill(0)
         self._count = 0

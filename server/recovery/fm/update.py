@@ -1,23 +1,31 @@
-"""The rank-d update of a BSBL-FM step: S -= W'U and Q -= W'Q_i, for S = A'C^-1 A, Q = A'C^-1 y.
+"""The rank-d update of a BSBL-FM step, for S = A'C^-1 A and Q = A'C^-1 y.
 
-Rows of S are kept in panels, (panels, rows, width): column c is at [c // width, :, c % width],
-and the width is two registers. A product then reads straight through memory, with none of the
-repacking that BLAS needs. `band` holds the diagonal blocks of S in the same way, each panel from
-its own first column down. `state.py` explains the other arrays.
+If block i's prior changes by dA, let (dA^-1 + S_ii)^-1 = T'D T, with T lower triangular and D a
+diagonal of signs. The step's factor is V = T S[i, :], and then S -= V'D V and Q -= V'D T Q_i.
+The block's own rows would cancel to nothing that way when it is far above the noise. They start
+again from zero instead, which the same formulas do with -T dA^-1 in the block's columns of V.
+
+Rows are kept in panels, (panels, rows, width): column c is at [c // width, :, c % width], and the
+width is two registers. A product then reads straight through memory, with none of the repacking
+that BLAS needs. `band` holds the diagonal blocks of S in the same way, each panel from its own
+first column down. `state.py` explains the other arrays.
 """
+
+import numpy as np
 
 from server.arrays import Array
 from server.compiled import in_place_kernel, routine
-from server.simd import item, lanes_in, load, load_pair, prefetch, store, zeros
+from server.simd import item, lanes_in, load, load_pair, prefetch, store
 
 _CACHED_ROWS = 64  # So many rows of a panel and of the weights stay in the first-level cache.
 
 
 @routine
-def _subtract_product(out: Array, weights: Array, panel: Array) -> None:
+def _subtract_product(out: Array, weights: Array, panel: Array, triangular: bool) -> None:
     """out (rows, width) -= weights (k, rows)' panel (k, width), four rows at a time.
 
     `out` and `panel` are contiguous, and are indexed flat so that every step is a constant.
+    `triangular` says that the weights are zero below their diagonal.
     """
     width, rows = 2 * lanes_in(out), out.shape[0]
     for top in range(0, panel.shape[0], _CACHED_ROWS):
@@ -26,7 +34,7 @@ def _subtract_product(out: Array, weights: Array, panel: Array) -> None:
             at = row * width
             a, b = load_pair(out, (0, at)), load_pair(out, (0, at + width))
             c, d = load_pair(out, (0, at + 2 * width)), load_pair(out, (0, at + 3 * width))
-            for k in range(top, bottom):
+            for k in range(top, min(bottom, row + 4) if triangular else bottom):
                 # Over the eight passes of a block of 32, this fetches the next _CACHED_ROWS.
                 prefetch(panel, (0, (bottom + 2 * row) * width + (k - top) * (width // 8)))
                 shared = load_pair(panel, (0, k * width))
@@ -46,122 +54,132 @@ def _subtract_product(out: Array, weights: Array, panel: Array) -> None:
 
 
 @routine
-def _forget(U: Array, start: int, stop: int, first: int, last: int) -> None:
-    """Clear a block's columns in rows first:last of U, which its own rows have taken in.
-
-    Only a panel that it shares with another block is ever read from so far back.
-    """
-    width = 2 * lanes_in(U)
-    for column in range(start, stop):
-        p = column // width
-        if p * width < start or (p + 1) * width > stop:
-            for k in range(first, last):
-                store(U, (p, k, column % width), 0.0)
+def _clear(panel: Array, start: int, stop: int) -> None:
+    """Those of the columns start:stop that the panel has, counted from its first."""
+    for row in range(panel.shape[0]):
+        for column in range(max(start, 0), min(stop, panel.shape[1])):
+            store(panel, (row, column), 0.0)
 
 
-@in_place_kernel
-def current_rows(
-    known: Array, rows: Array, U: Array, W: Array, since: Array, weights: Array,
-    start: int, stop: int, count: int,
-) -> None:  # fmt: skip
-    """Append to the `count` rows of U the rows start:stop of S as they are now.
+@routine
+def _insert(panel: Array, start: int, square: Array) -> None:
+    """Copy in those columns of `square` that the panel has, if its first goes to `start`."""
+    for row in range(panel.shape[0]):
+        for column in range(max(start, 0), min(start + panel.shape[0], panel.shape[1])):
+            store(panel, (row, column), item(square, (row, column - start)))
 
-    `known` holds them as they were when U had `since[start]` rows. S is symmetric, so a column
-    whose own row in `rows` is more recent starts from there instead. `weights` is scratch.
-    """
-    width, size, own = 2 * lanes_in(U), stop - start, since[start]
-    for k in range(own, count):
-        for i in range(0, size, lanes_in(W)):
-            store(weights, (k, i), load(W, (k, start + i)))
-    for p in range(U.shape[0]):
-        for i in range(size):
-            store(U, (p, count + i, 0), load_pair(known, (p, start + i, 0)))
-        first = count
-        for column in range(p * width, min((p + 1) * width, since.shape[0])):
-            first = min(first, max(own, since[column]))
-            if since[column] > own:
-                for row in range(start, stop):
-                    value = item(rows, (row // width, column, row % width))
-                    store(U, (p, count + row - start, column % width), value)
-        # What the next panel begins with can arrive while this one is multiplied.
-        for i in range(0, size * width, lanes_in(U)):
-            prefetch(known, (p + 1, start, i))
-            prefetch(U, (p + 1, first, i))
-        _subtract_product(
-            U[p, count : count + size], weights[first:count, :size], U[p, first:count]
-        )
-    _forget(U, start, stop, own, count)
+
+@routine
+def _transform(out: Array, minus_transpose: Array, panel: Array) -> None:
+    """out = T panel."""
+    out[:] = 0.0
+    _subtract_product(out, minus_transpose, panel, True)
+
+
+@routine
+def _update_band(band: Array, depth: int, V: Array, p: int, first: int, signed: Array) -> None:
+    """Panel p of the band -= V'D V over the rows from `first`, which `signed` has times D."""
+    width, last = 2 * lanes_in(V), first + signed.shape[0]
+    for top in range(0, depth, width):
+        out = band[p, top : min(top + width, depth)]
+        _subtract_product(out, V[p + top // width, first:last], signed, False)
 
 
 @in_place_kernel
-def white_shrinkage(
-    U: Array, start: int, stop: int, count: int, step: float, work: Array, out: Array
-) -> None:
-    """out = -(I + step S_i)^-1 by Gauss-Jordan elimination, always in double precision.
+def take_out_rows(band: Array, depths: Array, V: Array, count: int) -> None:
+    """Subtract from the band the first `count` rows of V, which are lost rows of A."""
+    for p in range(V.shape[0]):
+        _update_band(band, depths[p], V, p, 0, V[p, :count])
 
-    The matrix is positive definite, so it needs no pivoting. `work` has whole registers a row.
+
+@routine
+def _factor(S: Array, inverse_change: Array, work: Array, out: Array, signs: Array) -> None:
+    """out = -T' and signs = D, by Gaussian elimination in double precision.
+
+    T takes the place of the lower triangle as that is eliminated. There is no pivoting: the
+    matrix is definite unless r changes, and then the whole search is in double precision.
     """
-    width, size = 2 * lanes_in(U), stop - start
-    for j in range(size):
-        p, place = (start + j) // width, (start + j) % width
-        for i in range(size):
-            store(work, (j, i), step * item(U, (p, count + i, place)))
-        work[j, j] += 1.0
-    for j in range(size):
-        inverse = 1.0 / item(work, (j, j))
-        store(work, (j, j), 1.0)
-        for k in range(0, size, lanes_in(work)):
-            store(work, (j, k), load(work, (j, k)) * inverse)
-        for i in range(size):
-            if i != j:
-                factor = item(work, (i, j))
-                for k in range(0, size, lanes_in(work)):
-                    store(work, (i, k), load(work, (i, k)) - load(work, (j, k)) * factor)
-                store(work, (i, j), -factor * inverse)
+    size = signs.shape[0]
     for i in range(size):
         for j in range(size):
-            store(out, (i, j), -item(work, (i, j)))
+            store(work, (i, j), item(inverse_change, (i, j)) + item(S, (i, j)))
+    for j in range(size):
+        pivot = item(work, (j, j))
+        inverse, scale = 1 / pivot, -1 / np.sqrt(abs(pivot))
+        for i in range(j + 1, size):
+            factor = item(work, (j, i)) * inverse
+            for k in range(0, size, lanes_in(work)):
+                store(work, (i, k), load(work, (i, k)) - load(work, (j, k)) * factor)
+            store(work, (i, j), -factor)
+        for k in range(j):
+            store(out, (k, j), scale * item(work, (j, k)))
+        out[j, j], signs[j] = scale, np.sign(pivot)
 
 
 @in_place_kernel
-def apply_step(
-    band: Array, depths: Array, Q: Array, rows: Array, U: Array, W: Array,
-    shrinkage: Array, step: float, own: Array, start: int, stop: int, count: int,
+def take_step(
+    base: Array, fresh: Array, V: Array, signs: Array, since: Array,
+    band: Array, depths: Array, Q: Array, inverse_change: Array, start: int, stop: int, count: int,
+    weights: Array, squares: Array, panels: Array, own_Q: Array, work: Array,
 ) -> None:  # fmt: skip
-    """Take a step whose rows of S follow the first `count` of U; `shrinkage` is -M'.
+    """Append the factor of the block start:stop to the `count` rows of V; update `band` and Q.
 
-    The block's own rows become M U and M Q_i, with M = (I + S_i dA)^-1. As differences they
-    would cancel to nothing when the block is far above the noise. W becomes `step` M U, unless
-    `step` is zero: then the caller has put dA M U there. `own` is scratch for Q_i.
+    The arrays from `weights` on are scratch.
     """
-    width, size, leads = 2 * lanes_in(U), stop - start, Q.shape[0]
-    end = count + size
-    for i in range(size):
-        for lead in range(leads):
-            store(own, (i, lead), item(Q, (lead, start + i)))
-    for p in range(U.shape[0]):
-        for i in range(start, stop):
-            store(rows, (p, i, 0), zeros(U))
-            store(rows, (p, i, lanes_in(U)), zeros(U))
-        _subtract_product(rows[p, start:stop], shrinkage[:size, :size], U[p, count:end])
-        if step != 0:
-            for i in range(size):
-                store(W, (count + i, p * width), load_pair(rows, (p, start + i, 0)) * step)
-        for lead in range(leads):
-            rest = load_pair(Q, (lead, p * width))
-            for i in range(size):
-                rest = rest - load_pair(W, (count + i, p * width)) * item(own, (i, lead))
-            store(Q, (lead, p * width), rest)
-    for p in range(U.shape[0]):
-        if p * width < start or (p + 1) * width > stop:
-            _subtract_product(band[p, : depths[p]], W[count:end, p * width :], U[p, count:end])
-    for column in range(start, stop):
-        p, place = column // width, column % width
-        for row in range(column, stop):
-            store(band, (p, row - p * width, place), item(rows, (p, row, place)))
-        for lead in range(leads):
+    width, size, leads = 2 * lanes_in(V), stop - start, Q.shape[0]
+    own, end = since[start], count + size
+    S, transform, minus_inverse = squares[0], squares[1], squares[2]
+    rows, signed = panels[0, :size], panels[1, :size]
+
+    for j in range(size):
+        p, place = divmod(start + j, width)
+        for i in range(j, size):
+            value = item(band, (p, place + i - j, place))
+            store(S, (i, j), value)
+            store(S, (j, i), value)
+        for i in range(size):
+            store(minus_inverse, (j, i), -item(inverse_change, (j, i)))
+    _factor(S, inverse_change, work, transform, signs[count:end])
+    for lead in range(leads):
+        for i in range(size):
             total = 0.0
-            for k in range(size):
-                total -= item(shrinkage, (k, column - start)) * item(own, (k, lead))
-            store(Q, (lead, column), total)
-    _forget(U, start, stop, count, end)
+            for k in range(i + 1):
+                total -= item(transform, (k, i)) * item(Q, (lead, start + k))
+            store(own_Q, (i, lead), signs[count + i] * total)
+        Q[lead, start:stop] = 0.0
+
+    first_panel = start // width
+    for p in range(first_panel, (stop - 1) // width + 1):
+        for k in range(own, count):
+            weight = load_pair(V, (p, k, 0)) * item(signs, (k,))
+            store(weights, (k, (p - first_panel) * width), weight)
+    # Backwards, since a block's part of the band needs the panels to its right.
+    for p in range(V.shape[0] - 1, -1, -1):
+        left, new = p * width, V[p, count:end]
+        if left < start or left + width > stop:
+            first = count
+            for column in range(left, left + width):
+                first = min(first, max(own, item(since, (column,))))
+            mask = load_pair(fresh, (left,)) * fresh[start]
+            for i in range(size):
+                store(rows, (i, 0), load_pair(base, (p, start + i, 0)) * mask)
+            _subtract_product(rows, weights[first:count, start % width :], V[p, first:count], False)
+        is_own = left < stop and left + width > start
+        if is_own:
+            _insert(rows, start - left, S)
+        _transform(new, transform, rows)
+        for i in range(size):
+            store(signed, (i, 0), load_pair(new, (i, 0)) * item(signs, (count + i,)))
+        if is_own:
+            _insert(rows, start - left, minus_inverse)
+            _transform(new, transform, rows)
+            _clear(band[p], start - left, stop - left)
+            if left < start or left + width > stop:  # Only a shared panel is read so far back.
+                _clear(V[p, own:count], start - left, stop - left)
+        _update_band(band, depths[p], V, p, count, signed)
+        for lead in range(leads):
+            rest = load_pair(Q, (lead, left))
+            for i in range(size):
+                rest = rest - load_pair(new, (i, 0)) * item(own_Q, (i, lead))
+            store(Q, (lead, left), rest)
+    since[start:stop], fresh[start:stop] = count, 0.0

@@ -12,7 +12,7 @@ from server.recovery.fm.proposal import propose_correlated, propose_white
 from server.simd import lane_count
 
 _CACHE_LINE_BYTES = 64
-_FEWEST_FACTOR_ROWS = 1024
+_FEWEST_SPARE_ROWS = 512
 _MOST_DRIFT = 1e-4
 
 
@@ -65,8 +65,8 @@ class State:
 
     A step changes C by a rank-d term (see `update.py`). Only Q and the diagonal blocks of S are
     updated at once. The factors V are stacked, and the rows that a step needs are formed from
-    them: S = base - V'D V. A block's own step starts its rows afresh, so a column of V counts
-    only from the row `_since`, and one of `_base` only while it is `_fresh`. Lost rows of A are
+    them: S = A'A - V'D V. A block's own step starts its rows afresh, so a column of V counts
+    only from the row `_since`, and one of A'A only while it is `_fresh`. Lost rows of A are
     simply the first factors.
     """
 
@@ -74,7 +74,7 @@ class State:
         self.layout = layout
         dtype, size = layout.dtype, layout.size
         panels, columns, width = layout.gram.shape
-        capacity = capacity or len(layout.A) + max(columns, _FEWEST_FACTOR_ROWS) + size
+        capacity = capacity or len(layout.A) + columns + max(columns // 2, _FEWEST_SPARE_ROWS, size)
         self._V = _aligned(dtype, panels, capacity, width)
         self._signs = np.ones(capacity, dtype)
         self._since = np.zeros(panels * width, np.int64)
@@ -106,17 +106,20 @@ class State:
 
     def start(self, y: Array, rows: Array) -> None:
         """Begin with C = I, for y (M, leads) that is zero outside the mask `rows`."""
-        layout, columns = self.layout, self._edges[-1]
         if y.shape[1] != len(self._Q):
             self._make_room_for_leads(y.shape[1])
-        self._Q[:, :columns] = y.T.astype(layout.dtype) @ layout.A
-        self._y, self._lost = y, np.flatnonzero(~rows)
-        self._band[:] = layout.band
-        for array in (self._prior, self._candidate, self._since):
-            array.fill(0)
-        self._base = layout.gram
-        self._fresh.fill(1)
+        self._y, self._lost = y, (~rows).nonzero()[0]
+        self._candidate.fill(0)
         self._failures = 0
+        self._reset()
+
+    def _reset(self) -> None:
+        layout, columns = self.layout, self._edges[-1]
+        self._Q[:, :columns] = self._y.T.astype(layout.dtype) @ layout.A
+        self._band[:] = layout.band
+        self._prior.fill(0)
+        self._since.fill(0)
+        self._fresh.fill(1)
         self._count = count = len(self._lost)
         if count:
             lost = np.zeros((count, len(self._since)), layout.dtype)
@@ -149,22 +152,28 @@ class State:
 
     def take_step(self, block: int) -> None:
         """Add, re-estimate or delete `block`, as `changes` proposed."""
-        start, stop = self._edges[block : block + 2]
-        if self._count + stop - start > len(self._signs):
-            self._fold()
-        gamma, r = self._prior[block].tolist()
-        new_gamma, new_r = self._candidate[block].tolist()
-        if r == new_r == 0:
-            inverse_change = self._identity * (1 / (new_gamma - gamma))
+        if self._count + self.layout.size > len(self._signs):
+            # Make room by starting over, with one factor for each active block.
+            priors = self._prior.tolist()
+            self._reset()
+            for active, (gamma, r) in enumerate(priors):
+                if gamma:
+                    self._set_prior(active, gamma, r)
+        self._set_prior(block, self._candidate.item(block, 0), self._candidate.item(block, 1))
+
+    def _set_prior(self, block: int, gamma: float, r: float) -> None:
+        layout, start, stop = self.layout, self._edges[block], self._edges[block + 1]
+        old_gamma, old_r = self._prior.item(block, 0), self._prior.item(block, 1)
+        if r == old_r == 0:
+            inverse, divisor = self._identity, gamma - old_gamma
         else:
-            old, new = ar1_matrix(r, stop - start), ar1_matrix(new_r, stop - start)
-            inverse_change = np.linalg.inv(new_gamma * new - gamma * old)
+            old, new = ar1_matrix(old_r, stop - start), ar1_matrix(r, stop - start)
+            inverse, divisor = np.linalg.inv(gamma * new - old_gamma * old), 1.0
         update.take_step(
-            self._base, self._fresh, self._V, self._signs, self._since,
-            self._band, self.layout.depths, self._Q, inverse_change, start, stop, self._count,
-            *self._step_scratch,
+            layout.gram, self._fresh, self._V, self._signs, self._since, self._band, layout.depths,
+            self._Q, inverse, divisor, start, stop, self._count, *self._step_scratch,
         )  # fmt: skip
-        self._prior[block] = self._candidate[block]
+        self._prior[block, 0], self._prior[block, 1] = gamma, r
         self._count += stop - start
 
     @property
@@ -185,7 +194,7 @@ class State:
         """The posterior mean Gamma Q, (N, leads)."""
         Q = self._projection()
         x = self.gamma.repeat(self.layout.lengths)[:, None] * Q
-        if self._prior[:, 1].any():
+        if np.count_nonzero(self._prior[:, 1]):
             for block, prior in self.priors().items():
                 own = slice(*self._edges[block : block + 2])
                 x[own] = prior @ Q[own]
@@ -207,15 +216,3 @@ class State:
 
     def _projection(self) -> Array:
         return self._Q[:, : self._edges[-1]].T.astype(float) * self.layout.gain
-
-    def _fold(self) -> None:
-        """Make room by multiplying out the factors."""
-        (panels, columns, width), count = self._base.shape, self._count
-        counts = np.arange(count)[:, None] >= self._since.reshape(panels, 1, width)
-        V = self._V[:, :count] * counts
-        signed = np.hstack(list(V))[:, :columns] * self._signs[:count, None]
-        fresh = self._fresh[:columns, None] * self._fresh.reshape(panels, 1, width)
-        self._base = self._base * fresh - signed.T @ V
-        self._fresh.fill(1)
-        self._since.fill(0)
-        self._count = 0

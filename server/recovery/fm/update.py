@@ -15,17 +15,18 @@ import numpy as np
 
 from server.arrays import Array
 from server.compiled import in_place_kernel, routine
-from server.simd import item, lanes_in, load, load_pair, prefetch, store
+from server.simd import item, lanes_in, load, load_pair, prefetch, store, zeros
 
 _CACHED_ROWS = 64  # So many rows of a panel and of the weights stay in the first-level cache.
 
 
 @routine
-def _subtract_product(out: Array, weights: Array, panel: Array, triangular: bool) -> None:
+def _subtract_product(out: Array, weights: Array, panel: Array, triangular: np.bool_) -> None:
     """out (rows, width) -= weights (k, rows)' panel (k, width), four rows at a time.
 
     `out` and `panel` are contiguous, and are indexed flat so that every step is a constant.
-    `triangular` says that the weights are zero below their diagonal.
+    `triangular` says that the weights are zero below their diagonal. (Python's own True and
+    False would each be compiled apart.)
     """
     width, rows = 2 * lanes_in(out), out.shape[0]
     for top in range(0, panel.shape[0], _CACHED_ROWS):
@@ -72,8 +73,10 @@ def _insert(panel: Array, start: int, square: Array) -> None:
 @routine
 def _transform(out: Array, minus_transpose: Array, panel: Array) -> None:
     """out = T panel."""
-    out[:] = 0.0
-    _subtract_product(out, minus_transpose, panel, True)
+    for row in range(out.shape[0]):
+        store(out, (row, 0), zeros(out))
+        store(out, (row, lanes_in(out)), zeros(out))
+    _subtract_product(out, minus_transpose, panel, np.True_)
 
 
 @routine
@@ -82,27 +85,24 @@ def _update_band(band: Array, depth: int, V: Array, p: int, first: int, signed: 
     width, last = 2 * lanes_in(V), first + signed.shape[0]
     for top in range(0, depth, width):
         out = band[p, top : min(top + width, depth)]
-        _subtract_product(out, V[p + top // width, first:last], signed, False)
+        _subtract_product(out, V[p + top // width, first:last], signed, np.False_)
 
 
 @in_place_kernel
 def take_out_rows(band: Array, depths: Array, V: Array, count: int) -> None:
     """Subtract from the band the first `count` rows of V, which are lost rows of A."""
     for p in range(V.shape[0]):
-        _update_band(band, depths[p], V, p, 0, V[p, :count])
+        _update_band(band, depths[p], V, p, np.intp(0), V[p, :count])
 
 
 @routine
-def _factor(S: Array, inverse_change: Array, work: Array, out: Array, signs: Array) -> None:
-    """out = -T' and signs = D, by Gaussian elimination in double precision.
+def _factor(work: Array, out: Array, signs: Array) -> None:
+    """out = -T' and signs = D, by Gaussian elimination of dA^-1 + S_ii in `work`.
 
     T takes the place of the lower triangle as that is eliminated. There is no pivoting: the
     matrix is definite unless r changes, and then the whole search is in double precision.
     """
     size = signs.shape[0]
-    for i in range(size):
-        for j in range(size):
-            store(work, (i, j), item(inverse_change, (i, j)) + item(S, (i, j)))
     for j in range(size):
         pivot = item(work, (j, j))
         inverse, scale = 1 / pivot, -1 / np.sqrt(abs(pivot))
@@ -113,18 +113,18 @@ def _factor(S: Array, inverse_change: Array, work: Array, out: Array, signs: Arr
             store(work, (i, j), -factor)
         for k in range(j):
             store(out, (k, j), scale * item(work, (j, k)))
-        out[j, j], signs[j] = scale, np.sign(pivot)
+        out[j, j], signs[j] = scale, 1.0 if pivot > 0 else -1.0
 
 
 @in_place_kernel
 def take_step(
-    base: Array, fresh: Array, V: Array, signs: Array, since: Array,
-    band: Array, depths: Array, Q: Array, inverse_change: Array, start: int, stop: int, count: int,
+    gram: Array, fresh: Array, V: Array, signs: Array, since: Array, band: Array, depths: Array,
+    Q: Array, inverse: Array, divisor: float, start: int, stop: int, count: int,
     weights: Array, squares: Array, panels: Array, own_Q: Array, work: Array,
 ) -> None:  # fmt: skip
     """Append the factor of the block start:stop to the `count` rows of V; update `band` and Q.
 
-    The arrays from `weights` on are scratch.
+    dA^-1 is `inverse` / `divisor`. The arrays from `weights` on are scratch.
     """
     width, size, leads = 2 * lanes_in(V), stop - start, Q.shape[0]
     own, end = since[start], count + size
@@ -132,27 +132,29 @@ def take_step(
     rows, signed = panels[0, :size], panels[1, :size]
 
     for j in range(size):
-        p, place = divmod(start + j, width)
+        p, place = (start + j) // width, (start + j) % width
         for i in range(j, size):
             value = item(band, (p, place + i - j, place))
             store(S, (i, j), value)
             store(S, (j, i), value)
-        for i in range(size):
-            store(minus_inverse, (j, i), -item(inverse_change, (j, i)))
-    _factor(S, inverse_change, work, transform, signs[count:end])
+    for i in range(size):
+        for j in range(size):
+            entry = item(inverse, (i, j)) * (1 / divisor)
+            store(minus_inverse, (i, j), -entry)
+            store(work, (i, j), entry + item(S, (i, j)))
+    _factor(work, transform, signs[count:end])
     for lead in range(leads):
         for i in range(size):
             total = 0.0
             for k in range(i + 1):
                 total -= item(transform, (k, i)) * item(Q, (lead, start + k))
             store(own_Q, (i, lead), signs[count + i] * total)
-        Q[lead, start:stop] = 0.0
+    _clear(Q, start, stop)
 
-    first_panel = start // width
-    for p in range(first_panel, (stop - 1) // width + 1):
+    # Column `start` goes to the first of the weights; those before it end up in the spare ones.
+    for p in range(start // width, (stop - 1) // width + 1):
         for k in range(own, count):
-            weight = load_pair(V, (p, k, 0)) * item(signs, (k,))
-            store(weights, (k, (p - first_panel) * width), weight)
+            store(weights, (k + 1, p * width - start), load_pair(V, (p, k, 0)) * item(signs, (k,)))
     # Backwards, since a block's part of the band needs the panels to its right.
     for p in range(V.shape[0] - 1, -1, -1):
         left, new = p * width, V[p, count:end]
@@ -162,8 +164,8 @@ def take_step(
                 first = min(first, max(own, item(since, (column,))))
             mask = load_pair(fresh, (left,)) * fresh[start]
             for i in range(size):
-                store(rows, (i, 0), load_pair(base, (p, start + i, 0)) * mask)
-            _subtract_product(rows, weights[first:count, start % width :], V[p, first:count], False)
+                store(rows, (i, 0), load_pair(gram, (p, start + i, 0)) * mask)
+            _subtract_product(rows, weights[first + 1 : count + 1], V[p, first:count], np.False_)
         is_own = left < stop and left + width > start
         if is_own:
             _insert(rows, start - left, S)
@@ -182,4 +184,5 @@ def take_step(
             for i in range(size):
                 rest = rest - load_pair(new, (i, 0)) * item(own_Q, (i, lead))
             store(Q, (lead, left), rest)
-    since[start:stop], fresh[start:stop] = count, 0.0
+    for column in range(start, stop):
+        since[column], fresh[column] = count, 0.0

@@ -40,9 +40,9 @@ def test_they_agree_beyond_the_number_of_stored_steps(variant):
     A, y = compressible(3)
     options = {"block_size": 8, "tolerance": 1e-7, "noise": 1e-4}
     solver = make_solver(f"bsbl-fm{variant}", A, **options)
-    solver._idle_states[solver._layout] = [State(solver._layout, capacity=56)]
+    solver._idle_states[solver._layout] = [State(solver._layout, capacity=136)]
     tuned, plain = solver.solve(y), PlainBsblFm(A, variant=variant, **options).solve(y)
-    assert tuned.iterations > 15
+    assert tuned.iterations > 136 / 8
     assert tuned.x == pytest.approx(plain.x, abs=1e-5)
 
 

@@ -3,7 +3,6 @@
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,6 +10,7 @@ import numpy as np
 from scenarios import limits
 from scenarios.errors import InputError
 from scenarios.files import existing_file
+from scenarios.maintenance.bench.unit import unit_samples_s
 from scenarios.one_thread import one_thread
 from scenarios.paper.problems import nmse
 from scenarios.progress import Progress
@@ -34,27 +34,12 @@ _FEW_ROWS = 64
 _FEW_ROW_SOLVERS = ("bsbl-fm0", "bsbl-bo", "min-norm")
 _LENGTHS = (256, 512, 1024, 2048)
 _LOST_SHARES = (0.1, 0.25, 0.4, 0.5, 0.6, 0.75)
-_REPEATS = 3
+_REPEATS = 5
 
 
-class _Stopwatch:
-    """Times the unit between the solves, so that both see the machine in the same state."""
-
-    def __init__(self) -> None:
-        self._matrices = np.random.default_rng(0).random((3, 512, 512))
-        self._unit_s: list[float] = []
-
-    def timed(self, work: Callable[[], Any]) -> tuple[Any, float]:
-        started = time.perf_counter()
-        return work(), time.perf_counter() - started
-
-    def sample_unit(self) -> None:
-        a, b, out = self._matrices
-        self._unit_s += [self.timed(lambda: np.matmul(a, b, out=out))[1] for _ in range(7)]
-
-    @property
-    def unit_s(self) -> float:
-        return float(np.median(self._unit_s))
+def _timed(work: Callable[[], Any]) -> tuple[Any, float]:
+    started = time.process_time()
+    return work(), time.process_time() - started
 
 
 def load_windows(name: str) -> tuple[Array, Array]:
@@ -109,7 +94,7 @@ class _Case:
         return y
 
 
-def _measure(stopwatch: _Stopwatch, case: _Case) -> Row:
+def _measure(case: _Case) -> Row:
     """A quick solver's pass is repeated. Set-up is all that a new solver's first answer adds."""
     rows, size = case.phi.shape
     basis, y = basis_matrix("dct", size), case.measurements()
@@ -120,16 +105,18 @@ def _measure(stopwatch: _Stopwatch, case: _Case) -> Row:
         solver.solve(y[0])
         return solver
 
-    _, cold_s = stopwatch.timed(started)
-    solver, warm_s = stopwatch.timed(started)
+    _, cold_s = _timed(started)
+    solver, warm_s = _timed(started)
+    _, first_s = _timed(lambda: solver.solve(y[0]))
     passes: list[float] = []
+    units_s = unit_samples_s()
     # The first pass can hold the compilation of a path that the first window did not take.
     while len(passes) < _REPEATS and sum(passes[1:]) < 3.0:
-        stopwatch.sample_unit()
-        solutions, seconds = zip(
-            *(stopwatch.timed(partial(solver.solve, one)) for one in y), strict=True
-        )
-        passes.append(sum(seconds))
+        solutions, seconds = _timed(lambda: [solver.solve(one) for one in y])
+        passes.append(seconds)
+        units_s += unit_samples_s()
+    window_s = float(np.median(passes)) * size / case.batches.size
+    unit_s = float(np.median(units_s))
     errors = [nmse(basis @ found.x, x) for found, x in zip(solutions, case.batches, strict=True)]
     return {
         "case": case.name,
@@ -138,10 +125,11 @@ def _measure(stopwatch: _Stopwatch, case: _Case) -> Row:
         "lost": case.lost,
         "nmse": float(np.mean(errors)),
         "iterations": float(np.mean([solution.iterations for solution in solutions])),
-        "units": None,
-        "ms": 1000 * float(np.median(passes)) * size / case.batches.size,
-        "setup_ms": 1000 * max(0.0, warm_s - seconds[0]),
+        "units": window_s / unit_s,
+        "ms": 1000 * window_s,
+        "setup_ms": 1000 * max(0.0, warm_s - first_s),
         "compile_ms": 1000 * max(0.0, cold_s - warm_s),
+        "unit_ms": 1000 * unit_s,
     }
 
 
@@ -178,12 +166,9 @@ def solver_bench(scenario: Scenario, windows: str | None, progress: Progress) ->
     segment = _windows(samples, 512)[None]
     joint = _Case(f"bsbl-joint, {signal.name}", "bsbl-joint", segment, _half_rate_matrix(512))
     cases += [joint, replace(joint, lost=0.1)]
-    stopwatch, rows = _Stopwatch(), []
+    rows = []
     with one_thread():
         for done, case in enumerate(cases):
             progress("Timing", done, len(cases))
-            rows.append(_measure(stopwatch, case))
-    return [
-        row | {"units": row["ms"] / 1000 / stopwatch.unit_s, "unit_ms": 1000 * stopwatch.unit_s}
-        for row in rows
-    ]
+            rows.append(_measure(case))
+    return rows

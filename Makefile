@@ -47,4 +47,4 @@ docs: install
 
 # RECORDS names recordings on which the fit is then tried.
 firmware-costs: .venv/installed-dev
-	$(BIN)/python -m scenarios.maintenance.cost_fitting.fit $(RECORDS)
+	$(BIN)/python -m scenarios.maintenance.fit_costs $(RECORDS)

@@ -34,6 +34,14 @@ def suggestion(word: str, choices: Iterable[str]) -> str:
     return f"did you mean {nearest[0]!r}?" if nearest else f"choose one of {', '.join(known)}"
 
 
+def refuse_newer(path: object, version: int, newest: int) -> None:
+    if version > newest:
+        raise InputError(
+            f"{path} has format_version {version}, and this wbansim reads up to {newest}; "
+            "upgrade wbansim"
+        )
+
+
 @contextmanager
 def blaming(subject: str = "") -> Iterator[None]:
     """Pass on a part's refusal of its settings as the user's mistake about `subject`."""

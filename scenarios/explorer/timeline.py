@@ -197,16 +197,13 @@ class Timeline:
 
     def _draw_fetus(self, feed: Feed, pinned: Feed | None, view: View) -> list[list[str]]:
         feeds, strips = [feed, pinned] if pinned else [feed], self._fetal_strips
-        shown = [
-            plot_data.curves(
-                own.fetal_ecg, own.traces.rate_hz, view, own.known(view.now_s).fetal_ecg_s
-            )
-            for own in feeds
-        ]
-        both = Curves(
-            *map(np.concatenate, zip(*((c.time_s, c.values) for c in shown), strict=True))
-        )
-        strips.fit(both, view)
+
+        def extracted(own: Feed) -> Curves:
+            until_s = own.known(view.now_s).fetal_ecg_s
+            return plot_data.curves(own.fetal_ecg, own.traces.rate_hz, view, until_s)
+
+        shown = [extracted(own) for own in feeds]
+        strips.fit(Curves(**_joined([vars(own) for own in shown])), view)
         markers = [
             plot_data.beat_markers(own, view, 0.42 - strip) for strip, own in enumerate(feeds)
         ]

@@ -1,6 +1,6 @@
-"""The released name of `python -m scenarios.maintenance.cost_fitting.fit`."""
+"""The released name of `python -m scenarios.maintenance.fit_costs`."""
 
 import runpy
 
 if __name__ == "__main__":
-    runpy.run_module("scenarios.maintenance.cost_fitting.fit", run_name="__main__")
+    runpy.run_module("scenarios.maintenance.fit_costs", run_name="__main__")

@@ -28,9 +28,8 @@ def block_sparse_trial(
     A /= np.linalg.norm(A, axis=0)
     x = np.zeros((blocks, size))
     for block in rng.permutation(blocks)[:active]:
-        x[block] = np.linalg.cholesky(
-            ar1_matrix(rng.uniform(*correlation), size)
-        ) @ rng.standard_normal(size)
+        root = np.linalg.cholesky(ar1_matrix(rng.uniform(*correlation), size))
+        x[block] = root @ rng.standard_normal(size)
     y = A @ x.ravel()
     if snr_db is not None:
         noise = rng.standard_normal(rows)

@@ -150,24 +150,16 @@ def new_capture(folder: Path) -> Iterator[BinaryIO]:
             path.unlink()
 
 
-@dataclass
-class _Interrupts:
-    count: int = 0
-
-
 @contextmanager
-def _counting_interrupts() -> Iterator[_Interrupts]:
+def _noting_interrupts() -> Iterator[list[int]]:
     """An exception in the middle of a window would leave nothing that could be saved."""
-    interrupts = _Interrupts()
-
-    def note(*_: object) -> None:
-        interrupts.count += 1
+    interrupts: list[int] = []
 
     names = ("SIGINT", "SIGTERM", "SIGHUP")
     numbers = [getattr(signal, name) for name in names if hasattr(signal, name)]
     # SIGHUP stays ignored under nohup.
     numbers = [n for n in numbers if n == signal.SIGINT or signal.getsignal(n) != signal.SIG_IGN]
-    before = {number: signal.signal(number, note) for number in numbers}
+    before = {n: signal.signal(n, lambda number, _: interrupts.append(number)) for n in numbers}
     try:
         yield interrupts
     finally:
@@ -185,11 +177,11 @@ def listen(
 
     After Ctrl-C it works off what has been read, and after a second one it stops at once.
     """
-    with _counting_interrupts() as interrupts:
+    with _noting_interrupts() as interrupts:
         tap = Tap(source, capture)
         try:
-            while interrupts.count < 2 and (chunk := tap.next_chunk(_WAIT_S)) != b"":
-                if interrupts.count:
+            while len(interrupts) < 2 and (chunk := tap.next_chunk(_WAIT_S)) != b"":
+                if interrupts:
                     tap.stop()
                 receiver.feed(chunk or b"")
                 _answer(receiver, source)
@@ -202,7 +194,7 @@ def listen(
             tap.stop()
 
     notes = []
-    if interrupts.count:
+    if interrupts:
         notes.append(STOPPED)
     elif tap.broken_by:
         notes.append(f"The line from {source.name} ended or broke: {tap.broken_by}.")

@@ -57,13 +57,12 @@ def panels(rows: int, columns: int, height_in: float, **options: Any) -> tuple[F
     return figure, figure.subplots(rows, columns, squeeze=False, **options)
 
 
-def logarithmic(axes: Any, which: str = "y") -> None:
-    getattr(axes, f"set_{which}scale")("log")
-    axis = getattr(axes, f"{which}axis")
-    low, high = axis.get_view_interval()
-    axis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 300 * low else (1,)))
-    axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
-    axis.set_minor_formatter(NullFormatter())
+def logarithmic(axes: Any) -> None:
+    axes.set_yscale("log")
+    low, high = axes.yaxis.get_view_interval()
+    axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 300 * low else (1,)))
+    axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+    axes.yaxis.set_minor_formatter(NullFormatter())
 
 
 def time_axis(axes: Any, clock: Clock, start_s: float, end_s: float, most_ticks: int = 12) -> None:
@@ -95,10 +94,10 @@ def shade_gaps(axes: Any, gaps: Gaps) -> None:
     shade(axes, gaps.spans_s, color=GREY, alpha=0.35, label="No signal recorded")
 
 
-def legend_beside(figure: Figure, axes: Any, title: str | None = None) -> None:
+def legend_beside(figure: Figure, axes: Any) -> None:
     handles, labels = axes.get_legend_handles_labels()
     if handles:
-        figure.legend(handles, labels, loc="outside right upper", title=title, alignment="left")
+        figure.legend(handles, labels, loc="outside right upper", alignment="left")
 
 
 @dataclass(frozen=True)

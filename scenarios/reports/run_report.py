@@ -5,19 +5,8 @@ import numpy as np
 from scenarios.metrics.catalogue import Metrics, scalars
 from scenarios.reports.heart_pictures import adult_pictures, rate_pictures
 from scenarios.reports.page import Part, render
-from scenarios.reports.pictures import (
-    BLUE,
-    RED,
-    Picture,
-    panels,
-    shade_gaps,
-    styled,
-    time_axis,
-)
-from scenarios.reports.signal_pictures import (
-    fetal_ecg_pictures,
-    recovery_pictures,
-)
+from scenarios.reports.pictures import BLUE, RED, Picture, panels, shade_gaps, styled, time_axis
+from scenarios.reports.signal_pictures import fetal_ecg_pictures, recovery_pictures
 from scenarios.reports.summary import adult_facts, clinical_facts, is_about_an_adult, summary
 from scenarios.scoring.traces import Traces
 from scenarios.settings.scenario import Scenario
@@ -25,13 +14,9 @@ from scenarios.settings.scenario import Scenario
 _MOST_NODES, _MOST_BARS = 3, 400
 _NO_DIAGNOSIS = "These numbers are for research, and no diagnosis."
 _NODE_COLUMNS = (
-    "record.name",
-    "fetal.f1",
-    "fidelity.prd_band",
-    "link.delivery_ratio",
-    "energy.battery_days",
+    "record.name", "fetal.f1", "fidelity.prd_band", "link.delivery_ratio", "energy.battery_days",
     "latency.max_s",
-)
+)  # fmt: skip
 
 
 def _losses(traces: Traces) -> Picture:
@@ -45,11 +30,8 @@ def _losses(traces: Traces) -> Picture:
     if traces.gaps:
         shade_gaps(axes[0, 0], traces.gaps)
         axes[0, 0].legend(loc="upper right")
-    return Picture(
-        "losses",
-        "The share of each window's data that was lost, corrupt or late, after retries.",
-        figure,
-    )
+    caption = "The share of each window's data that was lost, corrupt or late, after retries."
+    return Picture("losses", caption, figure)
 
 
 def _energy(metrics: Metrics) -> Picture:
@@ -94,11 +76,8 @@ def run_report(result: Metrics, scenario: Scenario, nodes: list[Traces]) -> str:
         rows = [
             {"node": i, **{key: node[key] for key in columns}} for i, node in enumerate(each, 1)
         ]
-        parts.append(
-            Part(
-                "Nodes", f"Pictures follow for the first {min(len(nodes), _MOST_NODES)}.", rows=rows
-            )
-        )
+        about = f"Pictures follow for the first {min(len(nodes), _MOST_NODES)}."
+        parts.append(Part("Nodes", about, rows=rows))
     with styled():
         for number, (traces, metrics) in enumerate(zip(nodes[:_MOST_NODES], each, strict=False), 1):
             node = f", node {number}" if len(nodes) > 1 else ""

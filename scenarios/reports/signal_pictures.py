@@ -6,16 +6,7 @@ from scipy.optimize import linear_sum_assignment
 from scenarios.metrics.catalogue import Metrics
 from scenarios.recordings.preparation.acquire import microvolts_in
 from scenarios.recordings.preparation.times import Clock
-from scenarios.reports.pictures import (
-    BLUE,
-    GREEN,
-    GREY,
-    ORANGE,
-    RED,
-    Picture,
-    panels,
-    time_axis,
-)
+from scenarios.reports.pictures import BLUE, GREEN, GREY, ORANGE, RED, Picture, panels, time_axis
 from scenarios.reports.summary import is_about_an_adult
 from scenarios.scoring.traces import BEAT_BEFORE_S, Traces
 from server.arrays import Array

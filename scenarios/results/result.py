@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from scenarios import limits
-from scenarios.errors import InputError, reading
+from scenarios.errors import InputError, reading, refuse_newer
 from scenarios.files import existing_file, open_text, staged
 from scenarios.metrics.catalogue import Metrics, StreamMetrics, combined
 from scenarios.metrics.server import Timing
@@ -42,16 +42,11 @@ class Result(Metrics):
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> "Result":
         """The metrics in a `result.json`, or in the folder that holds one."""
-        file = existing_file(
-            Path(path) / "result.json" if Path(path).is_dir() else Path(path), "the result"
-        )
+        named = Path(path, "result.json") if Path(path).is_dir() else Path(path)
+        file = existing_file(named, "the result")
         with reading(file, "a wbansim result"), open_text(file) as text:
             data = json.load(text)
-            if data["format_version"] > FORMAT_VERSION:
-                raise InputError(
-                    f"{file} has format_version {data['format_version']}, and this wbansim reads "
-                    f"up to {FORMAT_VERSION}; upgrade wbansim"
-                )
+            refuse_newer(file, data["format_version"], FORMAT_VERSION)
         result = cls(data)
         result._folder = file.absolute().parent
         return result
@@ -79,11 +74,9 @@ class Result(Metrics):
     @property
     def scenario(self) -> Scenario:
         """The settings that gave this result."""
-        if self._run is None:
-            return Scenario.load(
-                existing_file(self._folder / "scenario.toml", "the run's scenario")
-            )
-        return self._run[0]
+        if self._run is not None:
+            return self._run[0]
+        return Scenario.load(existing_file(self._folder / "scenario.toml", "the run's scenario"))
 
     def report(self) -> str:
         """The page `report.html`."""

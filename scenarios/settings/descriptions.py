@@ -39,10 +39,10 @@ def commented_scenario(scenario: Scenario) -> str:
             lines += textwrap.wrap(meaning, 96, initial_indent="# ", subsequent_indent="# ")
             if value not in (None, [], {}):
                 lines.append(f"{key} = {toml_value(value)}")
+            elif key == "nodes":
+                lines.append("# [[nodes]] tables go at the end.")
             else:
-                lines.append(
-                    "# [[nodes]] tables go at the end." if key == "nodes" else f"# {key} ="
-                )
+                lines.append(f"# {key} =")
     return "\n".join(lines) + "\n"
 
 

@@ -46,10 +46,8 @@ def anchored(settings: Mapping[str, Any], folder: Path) -> dict[str, Any]:
     """Make relative paths absolute: in a file, they are meant from that file's folder."""
 
     def absolute(key: str, path: str) -> str:
-        return (
-            path
-            if path.startswith(PHYSIONET)
-            else str((folder / Path(path).expanduser()).absolute())
-        )
+        if path.startswith(PHYSIONET):
+            return path
+        return str((folder / Path(path).expanduser()).absolute())
 
     return with_paths(settings, absolute)

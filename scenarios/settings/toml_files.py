@@ -10,7 +10,7 @@ from typing import Any, TypeVar
 from pydantic import BaseModel, ValidationError
 
 from scenarios import limits
-from scenarios.errors import InputError, suggestion
+from scenarios.errors import InputError, refuse_newer, suggestion
 from scenarios.files import open_text
 
 Model = TypeVar("Model", bound=BaseModel)
@@ -44,7 +44,7 @@ def _hint(line: str) -> str:
     return 'write key = value, with text in "quotes", and each key once'
 
 
-def read_toml(path: Path, newest_version: int = 1) -> dict[str, Any]:
+def read_toml(path: Path) -> dict[str, Any]:
     limits.check_size(path, limits.SETTINGS_FILE_BYTES, "is it the right file?")
     with open_text(path) as file:
         text = file.read().rstrip("\x1a\0")
@@ -64,12 +64,8 @@ def read_toml(path: Path, newest_version: int = 1) -> dict[str, Any]:
         found = re.search(r"line (\d+)", str(error))
         line = text.split("\n")[int(found[1]) - 1 if found else -1].strip()
         raise InputError(f"{path}: {error}, in {line[:80]!r}; {_hint(line)}") from error
-    version = data.get("format_version", 1)
-    if isinstance(version, int) and version > newest_version:
-        raise InputError(
-            f"{path} has format_version {version}, and this wbansim reads up to "
-            f"{newest_version}; upgrade wbansim"
-        )
+    if isinstance(version := data.get("format_version"), int):
+        refuse_newer(path, version, 1)
     return data
 
 

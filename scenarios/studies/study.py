@@ -61,6 +61,10 @@ def cell(value: Any) -> Any:
     return None if value == "" else value
 
 
+def combinations(grid: Mapping[str, Sequence[Any]]) -> Iterator[dict[str, Any]]:
+    return (dict(zip(grid, values, strict=True)) for values in product(*grid.values()))
+
+
 def _distinct(values: list[Any]) -> list[Any]:
     """A value that is listed twice would count its runs twice, and narrow their intervals."""
     first: dict[Any, Any] = {}
@@ -187,11 +191,9 @@ class Study(BaseModel):
     def variants(self) -> Iterator[tuple[dict[str, Any], dict[str, Any]]]:
         """Each variant's columns, and its changes to the base scenario."""
         for case, grid in self._grids():
-            for values in product(*grid.values()):
-                chosen = dict(zip(grid, values, strict=True))
-                yield (
-                    ({"case": case.name} | chosen, case.set | chosen) if case else (chosen, chosen)
-                )
+            name, own = ({"case": case.name}, case.set) if case else ({}, {})
+            for chosen in combinations(grid):
+                yield name | chosen, own | chosen
 
     def scenarios(self) -> Iterator[Scenario]:
         """The base scenario with each case, and with each varied word by itself."""

@@ -14,17 +14,8 @@ from scenarios.progress import Progress, no_progress
 from scenarios.settings.scenario import Scenario
 from scenarios.studies.analysis.statistics import Row, summarize
 from scenarios.studies.analysis.verdict import differences, study_notes
-from scenarios.studies.execution.executors import (
-    Executor,
-    executor,
-    run_all,
-)
-from scenarios.studies.execution.store import (
-    STORE_FILE,
-    refuse_others,
-    stored_rows,
-    working_store,
-)
+from scenarios.studies.execution.executors import Executor, executor, run_all
+from scenarios.studies.execution.store import STORE_FILE, refuse_others, stored_rows, working_store
 from scenarios.studies.plan import plan, records_of
 from scenarios.studies.study import Study, cell
 

@@ -102,9 +102,8 @@ def fetal_rhythm(
         rate_bpm = np.full(len(grid_s), settings.fetal_bpm)
     if settings.deceleration_bpm is not None:
         progress = (grid_s - settings.deceleration_start_s) / settings.deceleration_duration_s
-        rate_bpm += (settings.deceleration_bpm - rate_bpm) * np.sin(
-            np.pi * progress.clip(0, 1)
-        ) ** 2
+        depth = np.sin(np.pi * progress.clip(0, 1)) ** 2
+        rate_bpm += (settings.deceleration_bpm - rate_bpm) * depth
     if contractions:
         fall_bpm = settings.contraction_fall_bpm * contractions.strength(grid_s)
         rate_bpm = np.maximum(rate_bpm - fall_bpm, FETAL_BPM[0])

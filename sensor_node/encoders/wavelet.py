@@ -59,9 +59,7 @@ class Wavelet(Codec):
         super().__init__(stream)
         self.kept = kept_values(stream.window, compression_ratio)
         position = np.arange(stream.window)
-        self._band = sum(
-            (position % (2 << level) == 0).astype(int) for level in range(LEVELS)
-        ) + np.zeros_like(position)
+        self._band = np.sum([position % (2 << level) == 0 for level in range(LEVELS)], axis=0)
         self.rice = RiceCoder(self, stream.adc_bits + 3, stream.window)
         self.first_digit_shift = max(0, (stream.adc_bits - 8) // _DIGIT_BITS * _DIGIT_BITS)
         """Where the firmware first looks for the threshold; a guess that only affects its speed."""

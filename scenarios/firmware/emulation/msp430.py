@@ -198,10 +198,7 @@ def compile_padded(folder: Path, units: Sequence[str], flags: Sequence[str]) -> 
         compile_units(folder, in_c, ["-S", *flags])
     names = [f"{unit.stem}.s" for unit in with_code]
     for unit, name in zip(with_code, names, strict=True):
-        lines = (
-            (folder / (name if unit.suffix == ".c" else unit))
-            .read_text(encoding="utf-8")
-            .splitlines()
-        )
+        assembly = folder / (name if unit.suffix == ".c" else unit)
+        lines = assembly.read_text(encoding="utf-8").splitlines()
         (folder / name).write_text("\n".join(map(_padded, lines)) + "\n", encoding="utf-8")
     _assemble(folder, names, flags)

@@ -146,9 +146,8 @@ def _has_beats(values: Array) -> bool:
 def _share_beats(a: Array, b: Array) -> bool:
     for size in STRIDES:
         of_a, of_b = np.diff(block_means(a, size)), np.diff(block_means(b, size))
-        if len(of_a) > 16 and abs(patterns.correlation(of_a, of_b)) > max(
-            0.3, 4 / np.sqrt(len(of_a))
-        ):
+        by_chance = 4 / np.sqrt(max(len(of_a), 1))
+        if len(of_a) > 16 and abs(patterns.correlation(of_a, of_b)) > max(0.3, by_chance):
             return True
     return False
 

@@ -106,11 +106,8 @@ def fetch(name: str) -> Path:
         raise InputError(
             f"physionet:{name} is not physionet:DATABASE/RECORD, as in physionet:adfecgdb/r01"
         )
-    database, version, record = (
-        found[1],
-        found[2],
-        PurePosixPath(re.sub(r"\.(hea|dat)$", "", found[3])),
-    )
+    database, version = found[1], found[2]
+    record = PurePosixPath(re.sub(r"\.(hea|dat)$", "", found[3]))
     cache = Path(os.environ.get("WBANSIM_CACHE") or user_cache_path("wbansim")).absolute()
     stem = record.name.removesuffix(".edf")
     folder = cache / "physionet" / database / (version or "latest") / record.parent / stem

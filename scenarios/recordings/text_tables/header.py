@@ -69,9 +69,8 @@ class _FirstLines:
         ]
 
     def is_word(self, cell: str) -> bool:
-        return cells.number(cell, self.dialect.decimal) is None and not cells.is_damaged_number(
-            cell
-        )
+        is_text = cells.number(cell, self.dialect.decimal) is None
+        return is_text and not cells.is_damaged_number(cell)
 
     def column(self, index: int) -> Column:
         if index not in self.numeric:
@@ -104,12 +103,8 @@ class _FirstLines:
         line, row, above = self.lines[index], self.rows[index], self.rows[index - 1]
         if not len(above) >= len(row) >= self.width or not all(map(self.is_word, above)):
             return False
-        if (
-            is_comment(line)
-            or is_comment(self.lines[index - 1])
-            or is_metadata(line)
-            or _as_units(row)
-        ):
+        has_comment = is_comment(line) or is_comment(self.lines[index - 1])
+        if has_comment or is_metadata(line) or _as_units(row):
             return False
         if self._has_usual_text(row):
             return True
@@ -139,9 +134,8 @@ class _FirstLines:
             if len(rows) > 4:
                 break
         first = rows[0] if rows else len(self.rows) - 1
-        return (
-            first - 1 if first > 1 and self.numeric and self._is_damaged_row(first - 1) else first
-        )
+        follows_damage = first > 1 and self.numeric and self._is_damaged_row(first - 1)
+        return first - 1 if follows_damage else first
 
     def is_numbering(self, index: int) -> bool:
         """Whether a row is only the columns' numbers: from 0, as pandas writes them, or from 1."""
@@ -152,11 +146,8 @@ class _FirstLines:
         numbers = [str(i) for i in range(len(own) + 1)]
         later = [cell for column in self.cells for cell in column[1:21]]
         has_decimals = len(later) >= 40 and all(self.dialect.decimal in cell for cell in later)
-        return (
-            len(row) > 1
-            and bool(own)
-            and (own == numbers[:-1] or (own == numbers[1:] and has_decimals))
-        )
+        counts = own == numbers[:-1] or (own == numbers[1:] and has_decimals)
+        return len(row) > 1 and bool(own) and counts
 
     def is_row_of_counts(self, index: int) -> bool:
         """Whether a row gives the table's size, or each column's length, far above the samples."""

@@ -14,13 +14,7 @@ from scenarios.settings.scenario import Scenario
 from scenarios.settings.toml_files import locate, read_model
 from scenarios.simulation.feasibility import obstacles
 from sensor_node.energy.equipment import Equipment
-from sensor_node.energy.hardware import (
-    Battery,
-    FrontEnd,
-    Hardware,
-    Profile,
-    Regulator,
-)
+from sensor_node.energy.hardware import Battery, FrontEnd, Hardware, Profile, Regulator
 from sensor_node.energy.profile_files import PROFILES, built_in_profiles
 from sensor_node.matrix import checked_matrix
 from server.arrays import Array

@@ -60,10 +60,8 @@ def sensing_matrix(scenario: Scenario, node: int) -> Array:
     encoder = scenario.encoder
     if encoder.matrix is not None:
         return load_matrix(encoder.matrix, encoder.window)
-    rows, rng = (
-        kept_values(encoder.window, encoder.compression_ratio),
-        stream(scenario.seed, "matrix", node),
-    )
+    rows = kept_values(encoder.window, encoder.compression_ratio)
+    rng = stream(scenario.seed, "matrix", node)
     shape = rows, encoder.window, encoder.ones_per_column
     with blaming("encoder"):
         if encoder.run_length is None:
@@ -85,10 +83,8 @@ def stream_format(scenario: Scenario, leads: int, packet_bytes: int) -> StreamFo
 
 
 def make_codec(scenario: Scenario, node: int, stream_format: StreamFormat) -> Codec:
-    encoder = scenario.encoder
-    return build(
-        ENCODERS[encoder.kind], stream_format, encoder, phi=lambda: sensing_matrix(scenario, node)
-    )
+    phi = partial(sensing_matrix, scenario, node)
+    return build(ENCODERS[scenario.encoder.kind], stream_format, scenario.encoder, phi=phi)
 
 
 def make_agreed_modes(scenario: Scenario, node: int, stream_format: StreamFormat) -> AgreedModes:
@@ -129,13 +125,8 @@ def make_agreed_modes(scenario: Scenario, node: int, stream_format: StreamFormat
 
 def make_path(scenario: Scenario, node: int) -> Path:
     channel = scenario.channel
-    rng = stream(scenario.seed, "channel", node)
-    return build(
-        MODELS[channel.model],
-        rng,
-        channel,
-        log=lambda: load_trace(channel.trace or "", channel.trace_link),
-    )
+    log = partial(load_trace, channel.trace or "", channel.trace_link)
+    return build(MODELS[channel.model], stream(scenario.seed, "channel", node), channel, log=log)
 
 
 def make_decoder(scenario: Scenario, codec: Codec) -> Decoder:

@@ -1,7 +1,7 @@
 """The candidates that `wbansim design` searches."""
 
 import json
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from itertools import product
 from typing import Any
 
@@ -17,7 +17,7 @@ from scenarios.simulation.building.input_files import load_equipment, load_profi
 from scenarios.simulation.network import load_signals
 from scenarios.studies.design.judge import OF_THE_LINK, CandidateDesign, Choice
 from scenarios.studies.design.requirements import Requirement
-from scenarios.studies.study import Study, idle_axis
+from scenarios.studies.study import Study, combinations, idle_axis
 from sensor_node.energy.hardware import FrontEnd, RadioChip
 from sensor_node.energy.profile_files import built_in_profiles
 from server.segments import WARM_UP_S
@@ -40,10 +40,6 @@ _INTERVALS_MS = [250, 1000]
 _ADC_RANGE_UV = 1000.0  # Assumption: room for an abdominal ECG with its wander.
 _SERVICE_ALLOWANCE_S = 0.5
 _SHORTEST_CONTEXT_S = 5.0
-
-
-def _combinations(grid: Grid) -> Iterator[Choice]:
-    return (dict(zip(grid, values, strict=True)) for values in product(*grid.values()))
 
 
 class Space:
@@ -167,7 +163,7 @@ class Space:
         choices: list[Choice] = []
         for kind in given.pop("encoder.kind", list(_ENCODERS)):
             grid = {"encoder.kind": [kind], **_ENCODERS.get(kind, {}), **rates, **given}
-            choices += _combinations(grid)
+            choices += combinations(grid)
         return choices
 
     def _hardware(self) -> Sequence[str | None]:
@@ -215,7 +211,7 @@ class Space:
                     *_INTERVALS_MS,
                 ],
             }
-            choices += [parts | choice for choice in _combinations(usual | given)]
+            choices += [parts | choice for choice in combinations(usual | given)]
         if not choices and refusal:
             raise refusal
         return choices

@@ -9,6 +9,7 @@ import warnings
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
+from itertools import zip_longest
 from pathlib import Path
 from typing import Any
 
@@ -19,9 +20,7 @@ from scenarios.errors import InputError
 from scenarios.progress import Progress, no_progress
 from scenarios.settings.paths import with_paths
 from scenarios.studies.analysis.statistics import Row, grouped
-from scenarios.studies.execution.store import (
-    Store,
-)
+from scenarios.studies.execution.store import Store
 from scenarios.studies.execution.worker import (
     DiskCache,
     Outcome,
@@ -45,13 +44,8 @@ Executor = Callable[[Sequence[Sequence[Run]]], Iterator[tuple[str, Outcome]]]
 
 def _interleaved(groups: Sequence[Sequence[Run]], workers: int) -> list[Run]:
     """Workers start on different networks, so that none waits for another to simulate one."""
-    order = []
-    for first in range(0, len(groups), workers):
-        batch = groups[first : first + workers]
-        order += [
-            group[i] for i in range(max(map(len, batch))) for group in batch if i < len(group)
-        ]
-    return order
+    batches = (groups[first : first + workers] for first in range(0, len(groups), workers))
+    return [run for batch in batches for turn in zip_longest(*batch) for run in turn if run]
 
 
 def _in_parallel(calls: Sequence[Any], workers: int) -> Iterator[tuple[str, Outcome]]:

@@ -9,7 +9,7 @@ from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
 from typing import Any
 
-from scenarios.errors import InputError
+from scenarios.errors import InputError, refuse_newer
 from scenarios.files import check_free, existing_file, locked, staged
 from scenarios.studies.plan import file_digest
 from scenarios.versions import versions
@@ -145,11 +145,7 @@ def _opened(path: Path) -> Iterator[Store]:
             (version,) = connection.execute("PRAGMA user_version").fetchone()
             if version == 0:
                 connection.executescript(_SCHEMA)
-            if version > FORMAT_VERSION:
-                raise InputError(
-                    f"{path} has format version {version}, and this wbansim reads up to "
-                    f"{FORMAT_VERSION}; upgrade wbansim"
-                )
+            refuse_newer(path, version, FORMAT_VERSION)
             try:
                 yield Store(path.parent, connection)
             finally:

@@ -10,8 +10,8 @@ from support import ROOT, quick, signal_of
 from scenarios import InputError, run
 from scenarios.firmware.design import Design
 from scenarios.firmware.emulation.device import TARGETS
-from scenarios.maintenance.cost_fitting import fit
-from scenarios.maintenance.cost_fitting.random_designs import FITTED_QUANTISER, KINDS, RandomDesign
+from scenarios.maintenance import fit_costs
+from scenarios.maintenance.random_designs import FITTED_QUANTISER, KINDS, RandomDesign
 from sensor_node import sparse_binary_matrix
 from sensor_node.encoders import ENCODERS
 from sensor_node.energy.costs import Costs, load_core
@@ -22,10 +22,10 @@ from sensor_node.packet.codec import Operations, StreamFormat
 def assert_within_a_tenth(signals, seed):
     need_emulators()
     for measurement in map(
-        fit.measure, fit.random_designs(signals, (*KINDS, FITTED_QUANTISER), seed)
+        fit_costs.measure, fit_costs.random_designs(signals, (*KINDS, FITTED_QUANTISER), seed)
     ):
         for target in measurement.counts:
-            errors = fit.errors(measurement, target)
+            errors = fit_costs.errors(measurement, target)
             assert np.abs(errors).max() < 0.1, f"{target}: {measurement.drawn.label}"
             flash_bytes = load_core(target).flash_bytes(
                 measurement.drawn.design.codecs, measurement.work
@@ -34,7 +34,7 @@ def assert_within_a_tenth(signals, seed):
 
 
 def test_the_costs_hold_on_other_designs():
-    assert_within_a_tenth(fit.synthetic_signals([100]), seed=100)
+    assert_within_a_tenth(fit_costs.synthetic_signals([100]), seed=100)
 
 
 def test_the_costs_hold_on_real_recordings(data):
@@ -48,15 +48,15 @@ def test_the_costs_hold_for_signed_and_dense_matrices(ones, signs):
     rng = np.random.default_rng(0)
     phi = sparse_binary_matrix(64, 96, ones, rng) * rng.choice(np.int8(signs), (64, 96))
     design = Design(ENCODERS["cs"](StreamFormat(5, 96, 16, 105), phi=phi))
-    measurement = fit.measure(RandomDesign("", design, [rng.integers(-9000, 9000, (96, 5))]))
-    assert np.abs([fit.errors(measurement, target) for target in TARGETS]).max() < 0.1
+    measurement = fit_costs.measure(RandomDesign("", design, [rng.integers(-9000, 9000, (96, 5))]))
+    assert np.abs([fit_costs.errors(measurement, target) for target in TARGETS]).max() < 0.1
 
 
 @pytest.mark.parametrize("target", TARGETS)
 def test_the_longest_interrupt_is_that_of_the_emulator(target):
     need_emulators()
     codec = ENCODERS["decimate"](StreamFormat(4, 64, 16, 105), compression_ratio=75)
-    counted = fit.count_interrupts(codec, target)
+    counted = fit_costs.count_interrupts(codec, target)
     assert max(counted) > 4 * np.mean(counted)
     estimate = load_core(target).longest_interrupt_cycles(codec)
     assert estimate == pytest.approx(max(counted), rel=0.1)
@@ -65,7 +65,7 @@ def test_the_longest_interrupt_is_that_of_the_emulator(target):
 def test_the_fit_finds_known_costs():
     amounts = [{"a": 1, "b": 10}, {"a": 500, "b": 1}, {"b": 7, "c": 3}, {"c": 1}]
     totals = [2 + 50, 1000 + 5, 35 + 27, 9]
-    assert fit.fit_costs(amounts, totals, totals) == pytest.approx({"a": 2, "b": 5, "c": 9})
+    assert fit_costs.fit_costs(amounts, totals, totals) == pytest.approx({"a": 2, "b": 5, "c": 9})
 
 
 def test_every_step_that_an_encoder_can_count_has_a_cost():

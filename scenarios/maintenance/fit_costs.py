@@ -1,7 +1,7 @@
 """Fits each core's costs to counts in its emulator. `make firmware-costs` runs this.
 
 The fit sees only synthetic signals. It is then tried on other designs, and on any recordings that
-are named: `python -m scenarios.maintenance.cost_fitting.fit [--no-fit] [RECORD ...]`.
+are named: `python -m scenarios.maintenance.fit_costs [--no-fit] [RECORD ...]`.
 """
 
 import json
@@ -19,7 +19,7 @@ from scenarios.firmware.design import Design
 from scenarios.firmware.emulation.device import TARGETS, Count, Device, count, emulated, simulate
 from scenarios.firmware.emulation.toolchain import TooLargeError, require_tools
 from scenarios.firmware.export import sources_of
-from scenarios.maintenance.cost_fitting.random_designs import (
+from scenarios.maintenance.random_designs import (
     FITTED_QUANTISER,
     KINDS,
     NARROWEST,

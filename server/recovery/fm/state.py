@@ -81,7 +81,7 @@ class State:
         self._fresh = np.ones(panels * width, dtype)
         self._band = _aligned(dtype, *layout.band.shape)
         self._edges: list[int] = layout.offsets.tolist()
-        self._identity = np.eye(size)
+        self._identity: Array = np.eye(size)
         self._prior, self._candidate = np.zeros((2, len(layout.offsets) - 1, 2))
         self._change = np.zeros(len(self._prior))
         self._make_room_for_leads(1)

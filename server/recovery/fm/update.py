@@ -80,9 +80,9 @@ def _transform(out: Array, minus_transpose: Array, panel: Array) -> None:
 
 
 @routine
-def _update_band(band: Array, depth: int, V: Array, p: int, first: int, signed: Array) -> None:
-    """Panel p of the band -= V'D V over the rows from `first`, which `signed` has times D."""
-    width, last = 2 * lanes_in(V), first + signed.shape[0]
+def _update_band(band: Array, depth: int, V: Array, p: int, last: int, signed: Array) -> None:
+    """Panel p of the band -= V'D V over the rows up to `last`, which `signed` has times D."""
+    width, first = 2 * lanes_in(V), last - signed.shape[0]
     for top in range(0, depth, width):
         out = band[p, top : min(top + width, depth)]
         _subtract_product(out, V[p + top // width, first:last], signed, np.False_)
@@ -92,7 +92,7 @@ def _update_band(band: Array, depth: int, V: Array, p: int, first: int, signed: 
 def take_out_rows(band: Array, depths: Array, V: Array, count: int) -> None:
     """Subtract from the band the first `count` rows of V, which are lost rows of A."""
     for p in range(V.shape[0]):
-        _update_band(band, depths[p], V, p, np.intp(0), V[p, :count])
+        _update_band(band, depths[p], V, p, count, V[p, :count])
 
 
 @routine
@@ -178,7 +178,7 @@ def take_step(
             _clear(band[p], start - left, stop - left)
             if left < start or left + width > stop:  # Only a shared panel is read so far back.
                 _clear(V[p, own:count], start - left, stop - left)
-        _update_band(band, depths[p], V, p, count, signed)
+        _update_band(band, depths[p], V, p, end, signed)
         for lead in range(leads):
             rest = load_pair(Q, (lead, left))
             for i in range(size):

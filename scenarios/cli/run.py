@@ -107,6 +107,7 @@ def compare(
         print_json(rows)
     else:
         print_table(comparison.comparison_table(rows))
-        print(f"\nWritten to {folder}")
+        assert folder is not None
+        print(f"\nWritten to {folder}" + ("" if no_report else f"; see {folder / 'report.html'}"))
     if all(row["status"] != "ok" for row in rows):
         raise typer.Exit(1)

@@ -108,7 +108,7 @@ def _encoder(encoder: Metrics, scenario: Scenario) -> str:
 
 def _link(link: Metrics, scenario: Scenario) -> str:
     missing = link.packets_lost | {"still queued": link.packets_queued}
-    causes = [f"{count:,} {cause.replace('_', ' ')}" for cause, count in missing.items() if count]
+    causes = [f"{cause.replace('_', ' ')}: {count:,}" for cause, count in missing.items() if count]
     return (
         f"{scenario.radio.link}, {scenario.channel.model} channel: {link.packets_delivered:,} of "
         f"{link.packets_sent:,} packets delivered" + (f" ({', '.join(causes)})" if causes else "")

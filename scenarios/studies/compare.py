@@ -53,8 +53,9 @@ def _verdict(done: Sequence[Row]) -> str:
         return "Every solver failed."
     best = min(done, key=lambda row: row["fidelity.nmse"])
     fastest = min(done, key=lambda row: row["timing.decode_s"])
+    signal = "a synthetic signal" if best["record.synthetic"] else best["record.name"]
     return (
-        f"In this one run on {best['record.name']}, {best['server.recovery']} has the lowest NMSE "
+        f"In this one run on {signal}, {best['server.recovery']} has the lowest NMSE "
         f"({best['fidelity.nmse']:.3g}), and {fastest['server.recovery']} the shortest time. That "
         "may be chance: to rank them, vary server.recovery in a sweep with several seeds."
     )

@@ -29,6 +29,19 @@ class Step:
     """The new beats, if this window settled any of the stream."""
 
 
+@dataclass(frozen=True)
+class Recovered:
+    """What the decoder hands to extraction: one or more windows."""
+
+    samples: range
+    signal: Array
+    back_projection: Array | None = None
+    cost_units: float = 0.0
+
+
+NOTHING_NEW = Step(range(0), range(0), 0.0)
+
+
 class Monitor:
     """Decodes windows as early as the decoder allows, and passes them on to extraction."""
 
@@ -48,20 +61,27 @@ class Monitor:
 
     def take(self, values: Array) -> Step:
         """Take the next window's values, (rows, leads)."""
+        recovered = self.recover(values)
+        return extract(self.fetal, self.segments, recovered) if recovered else NOTHING_NEW
+
+    def recover(self, values: Array) -> Recovered | None:
+        """`take` without extraction. None while the decoder waits for its segment to close."""
         self._taken += 1
         self._held.append(values)
         if self.decoder.joins_windows and not self.segments.closes_segment(self._taken - 1):
-            return Step(range(0), range(0), 0.0)
+            return None
         return self._decode_held()
 
     def finish(self) -> Step:
         """A stream of unknown length has ended: recover and settle all that is still held."""
-        step = self._decode_held() if self._decoded < self._taken else Step(range(0), range(0), 0.0)
+        step = NOTHING_NEW
+        if self._decoded < self._taken:
+            step = extract(self.fetal, self.segments, self._decode_held())
         if self.fetal is None or not (analysed := self.fetal.finish()):
             return step
         return Step(step.recovered, analysed, step.cost_units, self.fetal.latest)
 
-    def _decode_held(self) -> Step:
+    def _decode_held(self) -> Recovered:
         segments, index = self.segments, self._taken - 1
         new = self._taken - self._decoded
         used = max(new, segments.windows_in_context(index)) if self.decoder.joins_windows else 1
@@ -75,13 +95,17 @@ class Monitor:
         self._decoded = self._taken
         signal = self._to_signal(decoded.codes.reshape(-1, leads)[: len(recovered)])
         self._on_signal(signal)
-        cost = self.decoder.cost_units(batch)
-        if self.fetal is None:
-            return Step(recovered, recovered, cost)
-        analysed = self.fetal.take(signal, decoded.back_projection)
-        if segments.closes_segment(index):
-            cost += _extraction_units(self.fetal, leads)
-        return Step(recovered, analysed, cost, self.fetal.latest if analysed else None)
+        return Recovered(recovered, signal, decoded.back_projection, self.decoder.cost_units(batch))
+
+
+def extract(fetal: FetalStream | None, segments: Segments, recovered: Recovered) -> Step:
+    samples, cost = recovered.samples, recovered.cost_units
+    if fetal is None:
+        return Step(samples, samples, cost)
+    analysed = fetal.take(recovered.signal, recovered.back_projection)
+    if segments.closes_segment(samples[-1] // segments.window):
+        cost += _extraction_units(fetal, recovered.signal.shape[1])
+    return Step(samples, analysed, cost, fetal.latest if analysed else None)
 
 
 def _extraction_units(fetal: FetalStream, leads: int) -> float:

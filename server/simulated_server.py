@@ -9,7 +9,7 @@ import simpy
 
 from sensor_node.packet.command import AgreedModes
 from server.monitor import Monitor, Step
-from server.stream_server import StreamServer
+from server.stream_server import Arrived, StreamServer
 
 _Steps = Generator[simpy.Event, Any, None]
 _SECOND = 1_000_000_000
@@ -35,7 +35,10 @@ class Delay:
 
 
 class SimulatedServer(StreamServer):
-    """The server on the simulation's clock. `workers` is shared by all nodes."""
+    """The server on the simulation's clock.
+
+    `workers` is shared by all nodes. Packets arrive on `env`, and the work is timed on `work_env`.
+    """
 
     def __init__(
         self,
@@ -43,6 +46,7 @@ class SimulatedServer(StreamServer):
         agreed_modes: AgreedModes | None,
         *,
         env: simpy.Environment,
+        work_env: simpy.Environment,
         workers: simpy.Resource,
         start_ns: int,
         window_ns: int,
@@ -51,7 +55,7 @@ class SimulatedServer(StreamServer):
         backlog_limit: int,
     ) -> None:
         super().__init__(monitor, agreed_modes)
-        self._env, self._workers = env, workers
+        self._env, self._work_env, self._workers = env, work_env, workers
         self._start_ns, self._window_ns, self._deadline_ns = start_ns, window_ns, deadline_ns
         self._unit_ns, self._backlog_limit = unit_ns, backlog_limit
         self.recovered_at_s = array("d")
@@ -62,15 +66,15 @@ class SimulatedServer(StreamServer):
         self.signal_delay, self.result_delay = Delay(), Delay()
         self.later_result_delay = Delay()
         """Without the first report, which has to wait for enough signal."""
-        self._jobs = simpy.Store(env)
+        self._jobs = simpy.Store(work_env)
         self._backlog = 0
         self._complete = env.event()
         env.process(self._close_windows())
-        env.process(self._work())
+        work_env.process(self._work())
 
     @property
     def now_s(self) -> float:
-        return (self._env.now - self._start_ns) / _SECOND
+        return (self._work_env.now - self._start_ns) / _SECOND
 
     def receive(self, data: bytes, rssi_dbm: float | None = None) -> None:
         """Take a frame that the hub has just accepted."""
@@ -80,6 +84,9 @@ class SimulatedServer(StreamServer):
         if not self._complete.triggered and self.reassembler.next_is_complete:
             self._complete.succeed()
 
+    def finish(self) -> None:
+        """`env` has run out, and with it the work, unless that has a clock of its own."""
+
     def _close_windows(self) -> _Steps:
         env, reassembler = self._env, self.reassembler
         for index in range(self.monitor.segments.windows):
@@ -87,12 +94,17 @@ class SimulatedServer(StreamServer):
                 due_ns = self._start_ns + (index + 1) * self._window_ns + self._deadline_ns
                 self._complete = env.event()
                 yield self._complete | env.timeout(due_ns - env.now)
-            shed = reassembler.next_missing_share < 1 and self._backlog >= self._backlog_limit
+            shed = reassembler.next_missing_share < 1 and not self._has_room()
             self.shed_windows += shed
-            arrived = self._close_window(shed)
-            self._backlog += arrived.values is not None
-            self.backlog_peak = max(self.backlog_peak, self._backlog)
-            self._jobs.put(arrived)
+            self._queue(self._close_window(shed))
+
+    def _has_room(self) -> bool:
+        return self._backlog < self._backlog_limit
+
+    def _queue(self, arrived: Arrived) -> None:
+        self._backlog += arrived.values is not None
+        self.backlog_peak = max(self.backlog_peak, self._backlog)
+        self._jobs.put(arrived)
 
     def _work(self) -> _Steps:
         for _ in range(self.monitor.segments.windows):
@@ -102,7 +114,7 @@ class SimulatedServer(StreamServer):
             if service_ns:
                 with self._workers.request() as turn:
                     yield turn
-                    yield self._env.timeout(service_ns)
+                    yield self._work_env.timeout(service_ns)
             self.busy_ns += service_ns
             self._backlog -= arrived.values is not None
             self._note_delays(step)

@@ -57,11 +57,16 @@ class StreamServer(ABC):
         return Arrived(values, mode, missing_share, rssi_dbm)
 
     def _work_off(self, arrived: Arrived) -> Step:
-        values = self.reassembler.empty() if arrived.values is None else arrived.values
         started = time.perf_counter()
-        step = self.monitor.take(values)
+        step = self._step_for(arrived)
         self.wall_s += time.perf_counter() - started
         return step
+
+    def _step_for(self, arrived: Arrived) -> Step:
+        return self.monitor.take(self._values_of(arrived))
+
+    def _values_of(self, arrived: Arrived) -> Array:
+        return self.reassembler.empty() if arrived.values is None else arrived.values
 
     def _announce(self, arrived: Arrived, step: Step) -> None:
         for listener in self.listeners:

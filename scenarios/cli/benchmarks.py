@@ -29,7 +29,11 @@ _STAGES = {
     "live": stages.live_bench,
     "concealment": stages.concealment_bench,
 }
-_LONG_RUNS = {"duration": long_runs.duration_bench, "leads": long_runs.leads_bench}
+_LONG_RUNS = {
+    "duration": long_runs.duration_bench,
+    "leads": long_runs.leads_bench,
+    "cores": long_runs.cores_bench,
+}
 _BENCHMARKS = ("solvers", *_STAGES, *_LONG_RUNS, *_PLAIN, "fading", "beats", "faults")
 
 

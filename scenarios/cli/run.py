@@ -28,6 +28,10 @@ def run(
         Path | None,
         typer.Option("--pcap", metavar="FILE", help="Write the radio's frames, for Wireshark."),
     ] = None,
+    jobs: Annotated[
+        int,
+        typer.Option("--jobs", help="1 or 2 processes, with one result; -1 is 2 in a long run."),
+    ] = -1,
 ) -> None:
     """Simulate node, channel and server. With --json, files are written only if --out is given."""
     from scenarios.reports.summary import summary
@@ -42,7 +46,7 @@ def run(
     )
     with claim as folder, progress_bar() as progress:
         with _new_file(pcap, force) if pcap else nullcontext() as frames:
-            result = simulate(chosen, progress=progress, pcap=frames)
+            result = simulate(chosen, progress=progress, pcap=frames, jobs=jobs)
         if folder:
             progress("Writing", 0, 1)
             result.save(folder, report=not no_report, overwrite=force)

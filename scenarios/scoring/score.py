@@ -1,5 +1,6 @@
 """All the metrics of one node."""
 
+from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
@@ -19,12 +20,17 @@ from scenarios.scoring.marks import scored_marks
 from scenarios.scoring.traces import Traces, WhereRecorded
 from scenarios.settings.idle import idle_settings
 from scenarios.settings.scenario import Scenario
+from scenarios.simulation.building.parts import make_segments
 from scenarios.simulation.building.server_parts import Served, fetal_stream
 from scenarios.simulation.building.training import may_train, training_records
 from scenarios.simulation.network import Transmission
+from scenarios.simulation.second_core.extraction import RemoteExtraction
+from scenarios.simulation.second_core.process import SecondProcess
 from scenarios.spool import Spool
 from server.adult_beats import adult_beats_s
 from server.arrays import Array
+from server.monitor import Recovered, Step
+from server.pipelined_server import WINDOWS_AHEAD
 from server.simulated_server import SimulatedServer
 
 
@@ -35,19 +41,47 @@ class Scored:
     traces: Traces
 
 
+def _by_segments(scenario: Scenario) -> Scenario:
+    if scenario.server.update_s is None:
+        return scenario
+    return scenario.with_settings({"server.update_s": None})
+
+
 def uncompressed_waveform(
     scenario: Scenario, truth: Signal, progress: Progress = no_progress
 ) -> Spool:
     """What one node's extraction makes of the ADC's input, with all its leads and by segments."""
-    if scenario.server.update_s is not None:
-        scenario = scenario.with_settings({"server.update_s": None})
     waveform, window = Spool(1), scenario.encoder.window
-    stream = fetal_stream(scenario, len(truth), waveform)
+    stream = fetal_stream(_by_segments(scenario), len(truth), waveform)
     assert stream is not None
     for start in range(0, len(truth), window):
         if settled := stream.take(truth.read(start, start + window)):
             progress("Scoring", settled.stop, len(truth))
     return waveform
+
+
+class RemoteReference:
+    """`uncompressed_waveform`, made in the second process while the node is sending."""
+
+    def __init__(self, scenario: Scenario, truth: Signal, second: SecondProcess) -> None:
+        segments = make_segments(_by_segments(scenario), len(truth))
+        self._truth, self._window, self._waveform = truth, segments.window, Spool(1)
+        self._remote = RemoteExtraction(
+            second, scenario.server.extraction, segments, self._waveform
+        )
+        self._begun: deque[Callable[[], Step]] = deque()
+
+    def take_window(self, index: int, *_: object) -> None:
+        start = index * self._window
+        signal = self._truth.read(start, start + self._window)
+        self._begun.append(self._remote.begin(Recovered(range(start, start + len(signal)), signal)))
+        if len(self._begun) > WINDOWS_AHEAD:
+            self._begun.popleft()()
+
+    def waveform(self) -> Spool:
+        while self._begun:
+            self._begun.popleft()()
+        return self._waveform
 
 
 def _latency(service: SimulatedServer) -> LatencyMetrics:

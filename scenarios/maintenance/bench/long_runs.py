@@ -1,5 +1,7 @@
-"""How `wbansim run`, with all its files, grows with the duration and the leads."""
+"""How `wbansim run`, with all its files, grows with the duration and the leads, and uses cores."""
 
+import hashlib
+import json
 import tempfile
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -40,9 +42,17 @@ def _signal(record: str | None, minutes: float, leads: int = 4) -> Iterator[dict
         yield {"record.path": str(Path(folder, "long"))}
 
 
-def _run(scenario: str, settings: dict[str, Any]) -> Usage:
+def _run(scenario: str, settings: dict[str, Any], jobs: int = 1) -> tuple[Usage, str]:
+    """With a digest of the result, but for its timing, and of the signals and beats."""
     with tempfile.TemporaryDirectory() as folder:
-        return Install().command(scenario, settings, "--out", folder)
+        usage = Install().command(scenario, settings, "--out", folder, "--jobs", str(jobs))
+        result = json.loads(Path(folder, "result.json").read_bytes()) | {"timing": None}
+        digest = hashlib.sha256(json.dumps(result).encode())
+        for path in sorted(Path(folder).iterdir()):
+            if path.name not in ("result.json", "report.html"):
+                with path.open("rb") as file:
+                    digest.update(hashlib.file_digest(file, "sha256").digest())
+        return usage, digest.hexdigest()
 
 
 def _growth(
@@ -56,11 +66,11 @@ def _growth(
     for scenario in scenarios:
         with _signal(record, 0.25, sizes[-1][1]) as largest, _signal(record, 0.25) as least:
             _run(scenario, largest)  # So that no row pays for compilation.
-            start_up_s = _run(scenario, least).processor_s
+            start_up_s = _run(scenario, least)[0].processor_s
         for minutes, leads in sizes:
             progress("Timing", len(rows), len(scenarios) * len(sizes))
             with _signal(record, minutes, leads) as settings:
-                usage = _run(scenario, settings)
+                usage, _ = _run(scenario, settings)
             per_minute_s = (usage.processor_s - start_up_s) / (minutes - 0.25)
             size = {"scenario": scenario, "minutes": minutes, "leads": leads}
             rows.append(size | vars(usage) | {"per_further_minute_s": per_minute_s})
@@ -78,3 +88,22 @@ def leads_bench(
     scenarios: Sequence[str], record: str | None, minutes: float | None, progress: Progress
 ) -> list[Row]:
     return _growth(scenarios, record, [(minutes or 5, leads) for leads in _LEADS], progress)
+
+
+def cores_bench(
+    scenarios: Sequence[str], record: str | None, minutes: float | None, progress: Progress
+) -> list[Row]:
+    """One long run with `--jobs 1` and with `--jobs 2`, by the wall clock."""
+    rows: list[Row] = []
+    for scenario in scenarios:
+        with _signal(record, 0.25) as settings:
+            _run(scenario, settings)  # So that no row pays for compilation.
+        with _signal(record, minutes or 120) as settings:
+            runs = []
+            for jobs in (1, 2):
+                progress("Timing", len(rows), 2 * len(scenarios))
+                runs.append(_run(scenario, settings, jobs))
+                (alone, expected), (usage, digest) = runs[0], runs[-1]
+                gain = {"speed_up": alone.time_s / usage.time_s, "same_result": digest == expected}
+                rows.append({"scenario": scenario, "jobs": jobs} | vars(usage) | gain)
+    return rows

@@ -1,7 +1,9 @@
 """The server, built from the settings and the agreements. It never sees the truth."""
 
 import time
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import simpy
 
@@ -9,12 +11,15 @@ from channel.clock import MILLISECOND, SECOND
 from scenarios.settings.scenario import Scenario
 from scenarios.simulation.building import parts
 from scenarios.simulation.network import Agreement
+from scenarios.simulation.second_core.extraction import RemoteExtraction
+from scenarios.simulation.second_core.process import SecondProcess
 from scenarios.spool import Spool
 from sensor_node.adc import Adc
 from sensor_node.packet.codec import Codec
 from server.extraction.registry import extraction_method
 from server.extraction.stream import FetalStream
 from server.monitor import Monitor
+from server.pipelined_server import PipelinedServer
 from server.simulated_server import SimulatedServer
 
 
@@ -56,17 +61,28 @@ def start_server(
     index: int,
     agreement: Agreement,
     env: simpy.Environment,
+    work_env: simpy.Environment,
     workers: simpy.Resource,
+    second: SecondProcess | None,
 ) -> Served:
-    """For the node with that index, whose own settings `scenario` holds."""
+    """For the node with that index, whose own settings `scenario` holds.
+
+    With `second`, extraction is done there, and `work_env` is a `LaggingClock`.
+    """
     started, stream, server = time.perf_counter(), agreement.stream, scenario.server
     closes_loop = scenario.control.closes_loop
     codec = parts.make_codec(scenario, index, stream)
     recovered, fetal_ecg = Spool(stream.leads), Spool(1)
-    service = SimulatedServer(
-        make_monitor(scenario, codec, agreement.adc, agreement.samples, recovered, fetal_ecg),
+    monitor = make_monitor(scenario, codec, agreement.adc, agreement.samples, recovered, fetal_ecg)
+    make_server: Callable[..., SimulatedServer] = SimulatedServer
+    if second:
+        remote = RemoteExtraction(second, server.extraction, monitor.segments, fetal_ecg)
+        make_server = partial(PipelinedServer, remote)
+    service = make_server(
+        monitor,
         parts.make_agreed_modes(scenario, index, stream) if closes_loop else None,
         env=env,
+        work_env=work_env,
         workers=workers,
         start_ns=agreement.start_ns,
         window_ns=parts.window_ns(scenario),

@@ -1,0 +1,1 @@
+"""Extraction in a second process, beside the simulation."""

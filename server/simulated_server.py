@@ -108,7 +108,9 @@ class SimulatedServer(StreamServer):
 
     def _work(self) -> _Steps:
         for _ in range(self.monitor.segments.windows):
-            arrived = yield self._jobs.get()
+            # Work that ends as a window closes goes on first, even through jobs that take no time.
+            waiting = self._jobs.items
+            arrived = waiting.pop(0) if waiting else (yield self._jobs.get())
             step = self._work_off(arrived)
             service_ns = round(step.cost_units * self._unit_ns)
             if service_ns:

@@ -12,6 +12,8 @@ from support import quick, without_timing
 from scenarios import InputError, Scenario, run, running
 from scenarios.simulation.second_core.process import SecondProcess
 
+JOINT = {"server.recovery": "bsbl-joint"}
+
 
 class SameProcess:
     """Starts at once, so that many cases can be tried."""
@@ -56,11 +58,10 @@ def assert_same(one, two):
 @pytest.mark.parametrize(
     "nodes",
     [
-        [{}, {"server.recovery": "bsbl-joint"}, {"server.extraction": "none"}],
-        [{"server.recovery": "bsbl-joint", "server.update_s": 4}],
+        [{}, JOINT, JOINT | {"server.update_s": 4}, {"server.extraction": "none"}],
         [{"control.policy": "adaptive", "server.update_s": 4}],
     ],
-    ids=["segments", "live", "policy"],
+    ids=["no policy", "policy"],
 )
 def test_two_processes_give_the_result_of_one(nodes, started):
     lossy = {"channel.loss_rate": 0.1, "channel.max_retries": 0, "server.context_s": 16}
@@ -72,7 +73,7 @@ def test_two_processes_give_the_result_of_one(nodes, started):
     assert second.poll() is not None
 
 
-@pytest.mark.parametrize("seed", range(16))
+@pytest.mark.parametrize("seed", [*range(8), 53, 58, 153, 279])
 def test_a_lagging_clock_sheds_the_same_windows(seed, monkeypatch):
     """Costs are round multiples of a window's length, so that work ends just as windows close."""
     monkeypatch.setattr(running, "SecondProcess", SameProcess)

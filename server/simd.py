@@ -2,8 +2,9 @@
 
 numba's loop vectorizer does not keep the running sums of small matrix products in registers, so
 the vector type is spelt out; LLVM lowers it to whatever the processor has. `load(a, (i, j))`
-reads one register's worth from `a[i, j]` onwards, and `load_pair` two. Nothing checks bounds,
-and the last axis must be contiguous. Vectors add, subtract and multiply, also by a number.
+reads one register's worth from `a[i, j]` onwards, `load_pair` two, and `load_tile` as many pairs
+as fill half of the registers. Nothing checks bounds, and the last axis must be contiguous.
+Vectors add, subtract and multiply, also by a number.
 """
 
 import operator
@@ -36,6 +37,11 @@ REGISTER_BYTES = _register_bytes()
 def lane_count(dtype: DTypeLike) -> int:
     """How many numbers fill a register."""
     return REGISTER_BYTES // np.dtype(dtype).itemsize
+
+
+def tile_rows() -> int:
+    """The pairs in a tile: AVX2 has 16 registers of 32 bytes, and AVX-512 has 32 of 64."""
+    return REGISTER_BYTES // 8
 
 
 class _Vector(types.Type):
@@ -78,6 +84,33 @@ def _load(typing_context: Any, array: Any, index: Any) -> Any:
 
 def _load_pair(typing_context: Any, array: Any, index: Any) -> Any:
     return _reading(_Vector(array.dtype, registers=2), array)
+
+
+def _load_tile(typing_context: Any, array: Any, index: Any) -> Any:
+    return _reading(_Vector(array.dtype, registers=2 * tile_rows()), array)
+
+
+def _outer(typing_context: Any, array: Any, index: Any, pair: Any) -> Any:
+    """The tile whose rows are `pair` times each number from `array[index]` onwards."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        first, integer = (
+            _address(context, builder, signature, arguments, pair.dtype),
+            ir.IntType(32),
+        )
+        numbers = [builder.load(builder.gep(first, [integer(i)])) for i in range(tile_rows())]
+        rows = [
+            builder.fmul(arguments[2], _filled(context, builder, pair, number), flags=["contract"])
+            for number in numbers
+        ]
+        while len(rows) > 1:
+            count = 2 * rows[0].type.count
+            both = ir.Constant(ir.VectorType(integer, count), list(range(count)))
+            rows = [builder.shuffle_vector(*rows[i : i + 2], both) for i in range(0, len(rows), 2)]
+        return rows[0]
+
+    tile = _Vector(pair.dtype, registers=2 * tile_rows())
+    return tile(array, types.UniTuple(types.intp, array.ndim), pair), generate
 
 
 def _store(typing_context: Any, array: Any, index: Any, value: Any) -> Any:
@@ -176,6 +209,8 @@ def _define(python_operator: Any, instruction: str) -> None:
 item: Any = intrinsic(_item)
 load: Any = intrinsic(_load)
 load_pair: Any = intrinsic(_load_pair)
+load_tile: Any = intrinsic(_load_tile)
+outer: Any = intrinsic(_outer)
 store: Any = intrinsic(_store)
 prefetch: Any = intrinsic(_prefetch)
 lanes_in: Any = intrinsic(_lanes_in)
@@ -190,11 +225,11 @@ _define(operator.mul, "fmul")
 @in_place_kernel
 def _use_every_operation(a: Array) -> float:
     prefetch(a, (0,))
-    store(a, (0,), load_pair(a, (0,)) * item(a, (0,)))
+    store(a, (0,), load_tile(a, (0,)) + outer(a, (0,), load_pair(a, (0,)) * item(a, (0,))) - 6.0)
     return float(summed(zeros(a) + inverse_root(load(a, (0,))) - 0.25) / lanes_in(a))
 
 
 def self_test() -> None:
-    """Raises unless the operations compile, and give 1 / sqrt(2 * 2) - 1 / 4."""
-    if (answer := _use_every_operation(np.full(2 * lane_count(float), 2.0))) != 0.25:
+    """Raises unless the operations compile, and give 1 / sqrt(2 + 2 * 2 * 2 - 6) - 1 / 4."""
+    if (answer := _use_every_operation(np.full(2 * tile_rows() * lane_count(float), 2.0))) != 0.25:
         raise ArithmeticError(f"its test gives {answer} for 0.25")

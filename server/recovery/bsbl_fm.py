@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
 from functools import cached_property
 from typing import Any
 
@@ -65,7 +64,10 @@ class BsblFm(BlockSearch):
             state = idle.pop()
         except IndexError:
             state = State(layout)
-        iterations = sum(1 for _ in self.steps(problem, state))
+        state.start(problem.y / np.sqrt(problem.noise_variance), problem.rows)
+        iterations = state.search(
+            self.variant, self.tolerance, self.revision_tolerance, self.max_iterations
+        )
         x = state.mean()
         fit = Fit(
             x=x * np.sqrt(problem.noise_variance),
@@ -77,22 +79,6 @@ class BsblFm(BlockSearch):
         )
         idle.append(state)
         return fit
-
-    def steps(self, problem: Problem, state: State) -> Iterator[float]:
-        """Run the search on `state`, yielding each step's predicted change of the cost."""
-        y = np.zeros((len(self.A), problem.y[0].size))
-        y[problem.rows] = problem.y.reshape(len(problem.y), -1) / np.sqrt(problem.noise_variance)
-        state.start(y, problem.rows)
-        for _ in range(self.max_iterations):
-            changes = state.changes(self.variant)
-            if self.revision_tolerance > self.tolerance:
-                changes[(state.gamma > 0) & (changes > -self.revision_tolerance)] = np.inf
-            block = int(changes.argmin())
-            change = float(changes[block])
-            if change > -self.tolerance:
-                return
-            state.take_step(block)
-            yield change
 
     def _with_blocks(self, lengths: list[int]) -> BlockSearch:
         return BsblFm(self.A, block_size=lengths)

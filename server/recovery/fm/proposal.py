@@ -3,7 +3,7 @@
 `prior` and `candidate` are (blocks, 2): gamma and r of A_i = gamma Toeplitz(r). With S and Q
 taken under the full C, the paper's s^-1 (q q' - s) s^-1 equals z z' - S^-1 + A_i for z = S^-1 Q.
 `change` (blocks,) receives the change of the cost, infinite where there is no step to take.
-Both kernels return the number of blocks whose matrices were not positive definite.
+Both routines return the number of blocks whose matrices were not positive definite.
 `system`, `work` and `used` are scratch, as in `factorization.py`. The spare last row of `used`
 carries values between a register and single blocks.
 """
@@ -11,16 +11,16 @@ carries values between a register and single blocks.
 import numpy as np
 
 from server.arrays import Array
-from server.compiled import in_place_kernel, routine
+from server.compiled import routine
 from server.recovery.correlation import MAX_CORRELATION
 from server.recovery.fm.factorization import cost_terms, dot, eliminate, factor_and_invert, gather
 from server.simd import item, lanes_in, load, store, zeros
 
 
-@in_place_kernel
+@routine
 def propose_white(
-    band: Array, places: Array, Q: Array, offsets: Array, prior: Array,
-    system: Array, work: Array, used: Array, candidate: Array, change: Array,
+    change: Array, offsets: Array, prior: Array, candidate: Array,
+    band: Array, places: Array, Q: Array, system: Array, work: Array, used: Array,
 ) -> int:  # fmt: skip
     """For dA = step I, the cost changes by leads log|I + step S| - step Q'(I + step S)^-1 Q."""
     leads, blocks, spare = Q.shape[0], change.shape[0], used.shape[0] - 1
@@ -58,11 +58,10 @@ def propose_white(
     return failures
 
 
-@in_place_kernel
+@routine
 def propose_correlated(
-    band: Array, places: Array, Q: Array, offsets: Array, prior: Array,
-    system: Array, work: Array, used: Array, candidate: Array, change: Array,
-    shared_r: float, with_change: bool,
+    shared_r: float, with_change: np.bool_, change: Array, offsets: Array, prior: Array,
+    candidate: Array, band: Array, places: Array, Q: Array, system: Array, work: Array, used: Array,
 ) -> int:  # fmt: skip
     """For any dA: leads log|S| - Q'z + leads log|T + dA| + z'(T + dA)^-1 z, with T = S^-1.
 

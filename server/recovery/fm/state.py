@@ -8,7 +8,7 @@ from numpy.typing import DTypeLike
 from server.arrays import Array
 from server.recovery.correlation import ar1_matrix
 from server.recovery.fm import update
-from server.recovery.fm.proposal import propose_correlated, propose_white
+from server.recovery.fm.steps import take_steps
 from server.simd import lane_count
 
 _CACHE_LINE_BYTES = 64
@@ -26,6 +26,10 @@ def _aligned(dtype: DTypeLike, *shape: int) -> Array:
 
 def _whole_registers(count: int, dtype: DTypeLike) -> int:
     return math.ceil(count / lane_count(dtype)) * lane_count(dtype)
+
+
+def _rounded_up(count: int, multiple: int) -> int:
+    return math.ceil(count / multiple) * multiple
 
 
 class Layout:
@@ -47,7 +51,7 @@ class Layout:
         self.depths = offsets[np.searchsorted(offsets, rights)] - lefts
         self.gram = _aligned(dtype, len(lefts), columns, width)
         deepest = (offsets[:-1] % width).max() + self.size
-        self.band = _aligned(dtype, len(lefts), deepest + 1, width)
+        self.band = _aligned(dtype, len(lefts), deepest + update.TILE_ROWS, width)
         lanes = width // 2
         starts = np.resize(offsets[:-1], (math.ceil(len(self.lengths) / lanes), 1, lanes))
         column = np.minimum(starts + np.arange(self.size)[:, None], columns - 1)
@@ -75,46 +79,51 @@ class State:
         dtype, size = layout.dtype, layout.size
         panels, columns, width = layout.gram.shape
         capacity = capacity or len(layout.A) + columns + max(columns // 2, _FEWEST_SPARE_ROWS, size)
-        self._V = _aligned(dtype, panels, capacity, width)
+        self._capacity = capacity
+        self._V = _aligned(dtype, panels, capacity + update.TILE_ROWS, width)
         self._signs = np.ones(capacity, dtype)
         self._since = np.zeros(panels * width, np.int64)
         self._fresh = np.ones(panels * width, dtype)
         self._band = _aligned(dtype, *layout.band.shape)
-        self._edges: list[int] = layout.offsets.tolist()
-        self._identity: Array = np.eye(size)
-        self._prior, self._candidate = np.zeros((2, len(layout.offsets) - 1, 2))
-        self._change = np.zeros(len(self._prior))
+        self._prior, self._candidate = np.zeros((2, len(layout.lengths), 2))
+        self._change = np.zeros(len(layout.lengths))
         self._make_room_for_leads(1)
 
     def _make_room_for_leads(self, leads: int) -> None:
-        dtype, size, lanes = self.layout.dtype, self.layout.size, lane_count(self.layout.dtype)
-        panels, capacity, width = self._V.shape
-        widest = (self.layout.offsets[:-1] % width + self.layout.lengths).max()
+        layout, (panels, _, width) = self.layout, self._V.shape
+        dtype, size, lanes = layout.dtype, layout.size, width // 2
+        widest = (layout.offsets[:-1] % width + layout.lengths).max()
         self._Q = _aligned(dtype, leads, panels * width)
-        self._step_scratch = (
-            _aligned(dtype, capacity, math.ceil(widest / width) * width),
-            _aligned(dtype, 3, size, size),
-            _aligned(dtype, 2, size, width),
-            _aligned(dtype, size, leads),
-            _aligned(np.float64, size, _whole_registers(size, np.float64)),
-        )
-        self._scratch = (
+        blocks = (layout.offsets, self._prior, self._candidate)
+        self._proposal = (
+            *blocks, self._band, layout.places, self._Q,
             _aligned(dtype, size + leads, size + 1, lanes),
             _aligned(dtype, 2 * size + leads, size + 1, lanes),
             _aligned(dtype, size + 1, lanes),
-        )
+        )  # fmt: skip
+        self._step = (
+            *blocks, layout.gram, self._fresh, self._V, self._signs, self._since,
+            self._band, layout.depths, self._Q,
+            _aligned(dtype, self._capacity, _rounded_up(widest, width)),
+            _aligned(dtype, 3, size, _rounded_up(size, lanes)),
+            _aligned(dtype, 2, _rounded_up(size, update.TILE_ROWS), width),
+            _aligned(dtype, size, leads),
+            _aligned(np.float64, size, _rounded_up(size, lane_count(np.float64))),
+        )  # fmt: skip
 
     def start(self, y: Array, rows: Array) -> None:
-        """Begin with C = I, for y (M, leads) that is zero outside the mask `rows`."""
-        if y.shape[1] != len(self._Q):
-            self._make_room_for_leads(y.shape[1])
-        self._y, self._lost = y, (~rows).nonzero()[0]
+        """Begin with C = I, for y (m,) or (m, leads) in the mask `rows`."""
+        leads = y[0].size
+        if leads != len(self._Q):
+            self._make_room_for_leads(leads)
+        self._y, self._lost = np.zeros((len(rows), leads)), (~rows).nonzero()[0]
+        self._y[rows] = y.reshape(-1, leads)
         self._candidate.fill(0)
-        self._failures = 0
+        self._failures, self.cost_change = 0, 0.0
         self._reset()
 
     def _reset(self) -> None:
-        layout, columns = self.layout, self._edges[-1]
+        layout, columns = self.layout, self.layout.A.shape[1]
         self._Q[:, :columns] = self._y.T.astype(layout.dtype) @ layout.A
         self._band[:] = layout.band
         self._prior.fill(0)
@@ -128,53 +137,30 @@ class State:
             self._signs[:count] = 1
             update.take_out_rows(self._band, layout.depths, self._V, count)
 
-    def changes(self, variant: int) -> Array:
-        """Propose a step for each block, and give the change of the cost that each would bring."""
-        given = (
-            self._band,
-            self.layout.places,
-            self._Q,
-            self.layout.offsets,
-            self._prior,
-            *self._scratch,
-        )
-        if variant == 0:
-            failures = propose_white(*given, self._candidate, self._change)
-        else:
-            shared_r = np.nan
-            if variant == 2:
-                propose_correlated(*given, self._candidate, self._change, shared_r, False)
-                relevant = (self._candidate[:, 0] > 0) & (self.layout.lengths > 1)
-                shared_r = self._candidate[relevant, 1].sum() / max(relevant.sum(), 1)
-            failures = propose_correlated(*given, self._candidate, self._change, shared_r, True)
-        self._failures += failures
-        return self._change
+    def search(self, variant: int, tolerance: float, revision_tolerance: float, most: int) -> int:
+        """Take steps until none gains enough, but at most `most`; returns how many."""
+        shares_r, steps = (None, False, True)[variant], 0
+        while steps < most:
+            if self._count + self.layout.size > self._capacity:
+                self._make_room()
+            allowed = min(most - steps, (self._capacity - self._count) // self.layout.size)
+            taken, self._count, change, failures = take_steps(
+                self._proposal, self._step, self._change, shares_r,
+                float(tolerance), float(revision_tolerance), allowed, self._count,
+            )  # fmt: skip
+            steps += taken
+            self.cost_change += change
+            self._failures += failures
+            if taken < allowed:
+                break
+        return steps
 
-    def take_step(self, block: int) -> None:
-        """Add, re-estimate or delete `block`, as `changes` proposed."""
-        if self._count + self.layout.size > len(self._signs):
-            # Make room by starting over, with one factor for each active block.
-            priors = self._prior.tolist()
-            self._reset()
-            for active, (gamma, r) in enumerate(priors):
-                if gamma:
-                    self._set_prior(active, gamma, r)
-        self._set_prior(block, self._candidate.item(block, 0), self._candidate.item(block, 1))
-
-    def _set_prior(self, block: int, gamma: float, r: float) -> None:
-        layout, start, stop = self.layout, self._edges[block], self._edges[block + 1]
-        old_gamma, old_r = self._prior.item(block, 0), self._prior.item(block, 1)
-        if r == old_r == 0:
-            inverse, divisor = self._identity, gamma - old_gamma
-        else:
-            old, new = ar1_matrix(old_r, stop - start), ar1_matrix(r, stop - start)
-            inverse, divisor = np.linalg.inv(gamma * new - old_gamma * old), 1.0
-        update.take_step(
-            layout.gram, self._fresh, self._V, self._signs, self._since, self._band, layout.depths,
-            self._Q, inverse, divisor, start, stop, self._count, *self._step_scratch,
-        )  # fmt: skip
-        self._prior[block, 0], self._prior[block, 1] = gamma, r
-        self._count += stop - start
+    def _make_room(self) -> None:
+        """Start over, with one factor for each active block."""
+        self._candidate[:] = self._prior
+        self._reset()
+        for block in np.flatnonzero(self._candidate[:, 0]).tolist():
+            self._count = update.take_step(block, self._count, *self._step)
 
     @property
     def gamma(self) -> Array:
@@ -196,7 +182,7 @@ class State:
         x = self.gamma.repeat(self.layout.lengths)[:, None] * Q
         if np.count_nonzero(self._prior[:, 1]):
             for block, prior in self.priors().items():
-                own = slice(*self._edges[block : block + 2])
+                own = slice(*self.layout.offsets[block : block + 2])
                 x[own] = prior @ Q[own]
         return x
 
@@ -215,4 +201,4 @@ class State:
         return bool(abs(gap) <= _MOST_DRIFT * np.vdot(y, y))
 
     def _projection(self) -> Array:
-        return self._Q[:, : self._edges[-1]].T.astype(float) * self.layout.gain
+        return self._Q[:, : self.layout.A.shape[1]].T.astype(float) * self.layout.gain

@@ -15,43 +15,40 @@ import numpy as np
 
 from server.arrays import Array
 from server.compiled import in_place_kernel, routine
-from server.simd import item, lanes_in, load, load_pair, prefetch, store, zeros
+from server.simd import (
+    item,
+    lanes_in,
+    load,
+    load_pair,
+    load_tile,
+    outer,
+    prefetch,
+    store,
+    tile_rows,
+    zeros,
+)
 
+TILE_ROWS = tile_rows()
 _CACHED_ROWS = 64  # So many rows of a panel and of the weights stay in the first-level cache.
 
 
 @routine
 def _subtract_product(out: Array, weights: Array, panel: Array, triangular: np.bool_) -> None:
-    """out (rows, width) -= weights (k, rows)' panel (k, width), four rows at a time.
+    """out (rows, width) -= weights (k, rows)' panel (k, width). `out` and `panel` are contiguous.
 
-    `out` and `panel` are contiguous, and are indexed flat so that every step is a constant.
-    `triangular` says that the weights are zero below their diagonal. (Python's own True and
-    False would each be compiled apart.)
+    The last tile may run past `out`, which needs spare rows for that. `triangular` says that the
+    weights are zero below their diagonal. (Python's True and False would be compiled apart.)
     """
-    width, rows = 2 * lanes_in(out), out.shape[0]
+    width = 2 * lanes_in(out)
     for top in range(0, panel.shape[0], _CACHED_ROWS):
         bottom = min(top + _CACHED_ROWS, panel.shape[0])
-        for row in range(0, rows - 3, 4):
-            at = row * width
-            a, b = load_pair(out, (0, at)), load_pair(out, (0, at + width))
-            c, d = load_pair(out, (0, at + 2 * width)), load_pair(out, (0, at + 3 * width))
-            for k in range(top, min(bottom, row + 4) if triangular else bottom):
-                # Over the eight passes of a block of 32, this fetches the next _CACHED_ROWS.
-                prefetch(panel, (0, (bottom + 2 * row) * width + (k - top) * (width // 8)))
-                shared = load_pair(panel, (0, k * width))
-                a = a - shared * item(weights, (k, row))
-                b = b - shared * item(weights, (k, row + 1))
-                c = c - shared * item(weights, (k, row + 2))
-                d = d - shared * item(weights, (k, row + 3))
-            store(out, (0, at), a)
-            store(out, (0, at + width), b)
-            store(out, (0, at + 2 * width), c)
-            store(out, (0, at + 3 * width), d)
-        for row in range(rows - rows % 4, rows):
-            a = load_pair(out, (row, 0))
-            for k in range(top, bottom):
-                a = a - load_pair(panel, (k, 0)) * item(weights, (k, row))
-            store(out, (row, 0), a)
+        for row in range(0, out.shape[0], TILE_ROWS):
+            tile, ahead = load_tile(out, (row, 0)), (bottom + 2 * row) * width
+            for k in range(top, min(bottom, row + TILE_ROWS) if triangular else bottom):
+                # Over the passes of a block of 32, this fetches the next _CACHED_ROWS.
+                prefetch(panel, (0, ahead + (k - top) * (width * TILE_ROWS // 32)))
+                tile = tile - outer(weights, (k, row), load_pair(panel, (0, k * width)))
+            store(out, (row, 0), tile)
 
 
 @routine
@@ -97,7 +94,7 @@ def take_out_rows(band: Array, depths: Array, V: Array, count: int) -> None:
 
 @routine
 def _factor(work: Array, out: Array, signs: Array) -> None:
-    """out = -T' and signs = D, by Gaussian elimination of dA^-1 + S_ii in `work`.
+    """out = -T' and signs = D with T'D T = work^-1, by Gaussian elimination in double precision.
 
     T takes the place of the lower triangle as that is eliminated. There is no pivoting: the
     matrix is definite unless r changes, and then the whole search is in double precision.
@@ -108,29 +105,77 @@ def _factor(work: Array, out: Array, signs: Array) -> None:
         inverse, scale = 1 / pivot, -1 / np.sqrt(abs(pivot))
         for i in range(j + 1, size):
             factor = item(work, (j, i)) * inverse
-            for k in range(0, size, lanes_in(work)):
-                store(work, (i, k), load(work, (i, k)) - load(work, (j, k)) * factor)
+            _subtract_row(work, size, i, j, factor)
             store(work, (i, j), -factor)
         for k in range(j):
             store(out, (k, j), scale * item(work, (j, k)))
         out[j, j], signs[j] = scale, 1.0 if pivot > 0 else -1.0
 
 
+@routine
+def _invert_change(old: Array, new: Array, size: int, work: Array, out: Array) -> None:
+    """out = -dA^-1 between two priors (gamma, r), by Gauss-Jordan elimination.
+
+    It pivots, since dA has zeros on its diagonal when only r changes.
+    """
+    white = old[1] == 0 and new[1] == 0
+    for i in range(size):
+        for j in range(size):
+            store(out, (i, j), 0.0)
+        store(out, (i, i), 1 / (old[0] - new[0]) if white else -1.0)
+    if white:
+        return
+    before, after = old[0], new[0]
+    for lag in range(size):
+        for i in range(lag, size):
+            store(work, (i, i - lag), after - before)
+            store(work, (i - lag, i), after - before)
+        before, after = before * old[1], after * new[1]
+    for j in range(size):
+        best = j
+        for i in range(j, size):
+            best = i if abs(item(work, (i, j))) > abs(item(work, (best, j))) else best
+        inverse = 1 / item(work, (best, j))
+        _exchange(work, size, j, best, inverse)
+        _exchange(out, size, j, best, inverse)
+        for i in range(size):
+            factor = item(work, (i, j)) if i != j else 0.0
+            _subtract_row(work, size, i, j, factor)
+            _subtract_row(out, size, i, j, factor)
+
+
+@routine
+def _exchange(matrix: Array, size: int, row: int, other: int, scale: float) -> None:
+    """Swap two rows, and scale what is now the first."""
+    for k in range(0, size, lanes_in(matrix)):
+        scaled = load(matrix, (other, k)) * scale
+        store(matrix, (other, k), load(matrix, (row, k)))
+        store(matrix, (row, k), scaled)
+
+
+@routine
+def _subtract_row(matrix: Array, size: int, row: int, other: int, factor: float) -> None:
+    for k in range(0, size, lanes_in(matrix)):
+        store(matrix, (row, k), load(matrix, (row, k)) - load(matrix, (other, k)) * factor)
+
+
 @in_place_kernel
 def take_step(
+    block: int, count: int, offsets: Array, prior: Array, candidate: Array,
     gram: Array, fresh: Array, V: Array, signs: Array, since: Array, band: Array, depths: Array,
-    Q: Array, inverse: Array, divisor: float, start: int, stop: int, count: int,
-    weights: Array, squares: Array, panels: Array, own_Q: Array, work: Array,
-) -> None:  # fmt: skip
-    """Append the factor of the block start:stop to the `count` rows of V; update `band` and Q.
+    Q: Array, weights: Array, squares: Array, panels: Array, own_Q: Array, work: Array,
+) -> int:  # fmt: skip
+    """Make the block's candidate its prior, and return how many rows V has after its `count`.
 
-    dA^-1 is `inverse` / `divisor`. The arrays from `weights` on are scratch.
+    The arrays from `weights` on are scratch.
     """
+    start, stop = offsets[block], offsets[block + 1]
     width, size, leads = 2 * lanes_in(V), stop - start, Q.shape[0]
     own, end = since[start], count + size
     S, transform, minus_inverse = squares[0], squares[1], squares[2]
     rows, signed = panels[0, :size], panels[1, :size]
 
+    _invert_change(prior[block], candidate[block], size, work, minus_inverse)
     for j in range(size):
         p, place = (start + j) // width, (start + j) % width
         for i in range(j, size):
@@ -139,9 +184,7 @@ def take_step(
             store(S, (j, i), value)
     for i in range(size):
         for j in range(size):
-            entry = item(inverse, (i, j)) * (1 / divisor)
-            store(minus_inverse, (i, j), -entry)
-            store(work, (i, j), entry + item(S, (i, j)))
+            store(work, (i, j), np.float64(item(S, (i, j))) - item(minus_inverse, (i, j)))
     _factor(work, transform, signs[count:end])
     for lead in range(leads):
         for i in range(size):
@@ -186,3 +229,5 @@ def take_step(
             store(Q, (lead, left), rest)
     for column in range(start, stop):
         since[column], fresh[column] = count, 0.0
+    prior[block, 0], prior[block, 1] = candidate[block, 0], candidate[block, 1]
+    return int(end)

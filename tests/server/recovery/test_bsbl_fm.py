@@ -13,6 +13,7 @@ from server.recovery.basis import basis_matrix
 from server.recovery.fm.all_at_once import fit_all_at_once
 from server.recovery.fm.plain import PlainBsblFm
 from server.recovery.fm.state import State
+from server.recovery.fm.update import take_step
 
 UNEQUAL = [5, 12, 1, 9, 7, 10, 3, 13, 8, 6, 11, 4, 9, 7, 2, 8, 6, 7]
 
@@ -112,17 +113,31 @@ def test_each_step_changes_the_cost_as_predicted(variant):
     moves = set()
     for seed in range(12):
         A, y = compressible(seed)
-        solver = make_solver(f"bsbl-fm{variant}", A, block_size=UNEQUAL, tolerance=0.01)
+        solver = make_solver(f"bsbl-fm{variant}", A, block_size=UNEQUAL)
         rows, noise = np.arange(64) % 9 > 0, 1e-3 * y.var()
-        problem, state = Problem(solver.A, rows, y[rows], noise), State(solver._layout)
-        cost, active = rows.sum() * np.log(noise) + y[rows] @ y[rows] / noise, 0
-        for predicted in solver.steps(problem, state):
+        state = State(solver._layout)
+        state.start(y[rows] / np.sqrt(noise), rows)
+        first_cost, active = rows.sum() * np.log(noise) + y[rows] @ y[rows] / noise, 0
+        while state.search(variant, 0.01, 0.01, most=1):
             C = noise * (np.eye(rows.sum()) + A[rows] @ gamma_of(solver, state) @ A[rows].T)
             direct = np.linalg.slogdet(C)[1] + y[rows] @ np.linalg.solve(C, y[rows])
-            assert direct - cost == pytest.approx(predicted, rel=1e-6, abs=1e-6)
+            assert direct - first_cost == pytest.approx(state.cost_change, abs=1e-5)
             moves.add(len(state.priors()) - active)
-            cost, active = direct, len(state.priors())
+            active = len(state.priors())
     assert moves == {1, 0, -1}, "adding, re-estimating and deleting must all occur"
+
+
+@pytest.mark.parametrize("block_size", [7, 8])
+def test_a_step_may_change_only_the_correlation(block_size):
+    A, y = compressible()
+    state = State(make_solver("bsbl-fm2", A, block_size=block_size)._layout)
+    state.start(y, np.ones(64, bool))
+    for r in (0.3, 0.6):
+        state._candidate[1] = 2.0, r
+        state._count = take_step(1, state._count, *state._step)
+    prior, part = state.priors()[1], A[:, block_size : 2 * block_size]
+    mean = prior @ part.T @ np.linalg.solve(np.eye(64) + part @ prior @ part.T, y)
+    assert state.mean()[block_size : 2 * block_size, 0] == pytest.approx(mean)
 
 
 def test_the_covariance_is_that_of_the_posterior():

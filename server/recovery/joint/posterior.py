@@ -51,8 +51,7 @@ class Posterior:
     def _whitened(self) -> Array:
         """Phi' C^-1 y, (sources, windows, N): its product with a signal is that signal's score."""
         weights = np.stack([one.weights for one in self._solved], axis=1)
-        flat = weights.reshape(-1, weights.shape[2]) @ self.prior.bands.sensing.phi
-        return flat.reshape(*weights.shape[:2], -1)
+        return np.ascontiguousarray(self.prior.bands.sensing.carried_back(weights))
 
     @cached_property
     def mother(self) -> Array:

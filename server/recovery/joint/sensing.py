@@ -78,12 +78,17 @@ class Sensing:
         self.phi = np.where(np.abs(phi) > 1e-10 * np.abs(phi).max(), phi, 0.0)
         self.rows, self.size = phi.shape
         self._sparse = csr_array(self.phi)
+        self._transposed = csr_array(self._sparse.T)
         self._entries = (self._sparse.indptr, self._sparse.indices, self._sparse.data)
         self._row_sums = self.phi.sum(axis=1)[:, None]
 
     def measure(self, x: Array) -> Array:
         """Phi x for (N, columns)."""
         return np.asarray(self._sparse @ x)
+
+    def carried_back(self, a: Array) -> Array:
+        """Phi' a along the last axis: (..., N) from (..., M)."""
+        return (self._transposed @ a.reshape(-1, self.rows).T).T.reshape(*a.shape[:-1], -1)
 
     def centred(self, y: Array) -> tuple[Array, Array]:
         """y (..., M, leads) less the constant signal that fits it best, and that constant."""

@@ -71,7 +71,7 @@ class Bands:
 
     def energies(self, a: Array) -> Array:
         """a'K_j a for each row of (windows, M), as (windows, bands)."""
-        spectrum = fft.rfft(a @ self.sensing.phi, 2 * self.size)
+        spectrum = fft.rfft(self.sensing.carried_back(a), 2 * self.size)
         return (spectrum.real**2 + spectrum.imag**2) @ self._densities
 
     def _with_floor(self, weights: Array) -> Array:

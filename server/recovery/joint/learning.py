@@ -19,10 +19,11 @@ from server.recovery.joint.prior import Prior
 from server.recovery.joint.spectrum import Bands, learn_spectrum, trust
 from server.recovery.joint.unmixing import first_unmixing, improved_unmixing
 
-_SHORTEST_FOR_BEATS_S = 8.0
+SHORTEST_FOR_BEATS_S = 8.0
 FEWEST_ROWS = 0.18  # Of the samples. With fewer, shapes can be told apart only under envelopes.
 # Updates of the spectrum: for all leads, for new sources, and each time that they are improved.
 _ROUGH_ROUNDS, _FIRST_ROUNDS, _LATER_ROUNDS = 5, 4, 2
+_STILL_FITTING = 0.7  # Templates that find a smaller share of her clear beats are replaced.
 # Sources start with a variance near 1. The difference of two equal leads is silent, and its
 # spectrum would sink until rounding errors in the other sources swamp everything.
 _SILENT = 1e-10
@@ -36,6 +37,8 @@ class Learned:
     beats: MaternalBeats
     teacher: Posterior
     """The posterior from which `prior` and `beats` were last improved."""
+    is_draft: bool = False
+    """Whether her templates are new, and would gain much from one more round."""
 
     def posterior(self, y: Array) -> Posterior:
         """Of the windows that were learned from, with slow envelopes."""
@@ -43,11 +46,14 @@ class Learned:
 
 
 def learn(bands: Bands, y: Array, noise: Array) -> Learned:
-    """Find the mother in a rough estimate, and the sources in what she leaves.
+    """`noise` is the quantiser's variance in each lead."""
+    first = draft(bands, y, noise)
+    return _improved(first.rough, first.prior, first.beats, y) if first.is_draft else first
 
-    `noise` is the quantiser's variance in each lead.
-    """
-    rough = _alike_in_all_leads(bands, y, noise)
+
+def draft(bands: Bands, y: Array, noise: Array) -> Learned:
+    """Find the mother in a rough estimate, and the sources in what she leaves."""
+    rough = _alike_in_all_leads(bands, y, noise, bands.first_guess(), _ROUGH_ROUNDS)
     posterior = Posterior(observe(rough, y))
     if share_of_rows(bands, y) < FEWEST_ROWS:
         posterior = posterior.sharpened()
@@ -71,7 +77,27 @@ def learn(bands: Bands, y: Array, noise: Array) -> Learned:
     prior = replace(
         _unmixed(posterior, y, noise), templates=mother.templates, deviations=deviations
     )
-    return _improved(rough, prior, posterior.improved_beats(), y)
+    return Learned(rough, prior, posterior.improved_beats(), posterior, is_draft=True)
+
+
+def refined(rough: Prior, prior: Prior, y: Array, noise: Array) -> Learned:
+    """Improve priors that were learned, with her templates, from earlier windows."""
+    assert prior.templates
+    assert prior.deviations is not None
+    rough = _alike_in_all_leads(rough.bands, y, noise, rough.spectra[0], _LATER_ROUNDS)
+    x, rate_hz = np.concatenate(list(Posterior(observe(rough, y)).signal())), rough.bands.rate_hz
+    beats, kinds = prior.templates.locate(x), beat_kinds(x, rate_hz)
+    is_outdated = len(kinds) > len(prior.templates.each) or (
+        len(beats.places) < _STILL_FITTING * sum(map(len, kinds))
+    )
+    if is_outdated:
+        templates = Templates.averaged(x, kinds, rate_hz)
+        deviations = np.tile(prior.deviations[0], (len(kinds), 1, 1))
+        prior, beats = (
+            replace(prior, templates=templates, deviations=deviations),
+            templates.locate(x),
+        )
+    return replace(_improved(rough, replace(prior, noise=noise), beats, y), is_draft=is_outdated)
 
 
 def share_of_rows(bands: Bands, y: Array) -> float:
@@ -90,7 +116,7 @@ def _improved(rough: Prior, prior: Prior, beats: MaternalBeats, y: Array) -> Lea
 
 def _maternal_templates(posterior: Posterior) -> Templates | None:
     x, rate_hz = np.concatenate(list(posterior.signal())), posterior.prior.bands.rate_hz
-    if len(x) < _SHORTEST_FOR_BEATS_S * rate_hz:
+    if len(x) < SHORTEST_FOR_BEATS_S * rate_hz:
         return None
     clean = in_ecg_band(x, rate_hz)
     kinds = beat_kinds(clean, rate_hz)
@@ -108,14 +134,16 @@ def _without_mother(posterior: Posterior, y: Array) -> Array:
     return np.where(partly, phi @ posterior.rest, rest) if partly.any() else rest
 
 
-def _alike_in_all_leads(bands: Bands, y: Array, noise: Array) -> Prior:
+def _alike_in_all_leads(
+    bands: Bands, y: Array, noise: Array, spectrum: Array, rounds: int
+) -> Prior:
     """The prior in which the leads are independent and differ only in their size."""
     y = bands.sensing.centred(y)[0]
     power = np.median(np.nanmean(y**2, axis=1), axis=0)
     scale = np.sqrt(np.maximum(power, 1e-12 * power.max() + 1e-30))
     every_lead = (y / scale).transpose(0, 2, 1).reshape(-1, y.shape[1])
     share = float(np.min(noise / scale**2))  # The same in all, so that one factorization serves.
-    spectrum = learn_spectrum(bands, every_lead, bands.first_guess(), _ROUGH_ROUNDS, share)
+    spectrum = learn_spectrum(bands, every_lead, spectrum, rounds, share)
     spectra = np.tile(spectrum, (len(scale), 1))
     return Prior(bands, np.diag(1 / scale), spectra, share * scale**2)
 

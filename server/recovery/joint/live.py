@@ -7,7 +7,7 @@ import numpy as np
 from server.arrays import Array
 from server.ecg.history import History, Leads, Window
 from server.recovery.base import Solution
-from server.recovery.joint.learning import learn
+from server.recovery.joint.learning import SHORTEST_FOR_BEATS_S, Learned, draft, refined
 from server.recovery.joint.mother import NO_BEATS
 from server.recovery.joint.observed import observe
 from server.recovery.joint.posterior import Posterior
@@ -17,7 +17,7 @@ from server.recovery.joint.spectrum import Bands
 
 # These were chosen on the development records.
 _MEMORY_S = 30.0
-_LEARN_EVERY_S, _LEARN_IF_SURPRISED_S = 20.0, 6.0
+_LEARN_EVERY_S, _LEARN_IF_SURPRISED_S, _AFRESH_EVERY_S = 20.0, 6.0, 90.0
 _SURPRISE = 8.0  # A source is this many times louder or quieter than expected.
 
 
@@ -28,7 +28,11 @@ class _Lesson:
     rough: Prior
     prior: Prior
     due_after: int
-    """So many windows with those leads, and it is learned afresh."""
+    """So many windows with those leads, and it is improved."""
+    age: int
+    """The windows from its fresh start to its last improvement."""
+    is_provisional: bool
+    """Whether the back projections so far were made without good templates."""
     windows_since: int = 0
 
 
@@ -59,9 +63,10 @@ class LiveRecovery:
         return int(np.ceil(duration_s * self._bands.rate_hz / self._bands.size))
 
     def _learn_if_due(self, window: Window, noise: float) -> dict[int, Array]:
-        """Learn afresh, so that nothing outlasts the windows that are held.
+        """Improve the lesson, or now and then start afresh, so that nothing spoiled can last.
 
-        Returns the new back projections of the windows since the leads last changed, by number.
+        Returns back projections to replace provisional ones, by number, as far back as the leads
+        were the same.
         """
         in_history = {one.leads for one in self._history.windows}
         self._lessons = {leads: one for leads, one in self._lessons.items() if leads in in_history}
@@ -73,11 +78,18 @@ class LiveRecovery:
 
         held, columns = self._history.latest(window.leads), sorted(window.leads)
         y = np.array([one.values[:, columns] for one in held])
-        learned = learn(self._bands, y, np.full(len(columns), noise))
-        due_after = self._windows(_LEARN_EVERY_S)
-        if len(y) < self._windows(_MEMORY_S):
-            due_after = min(due_after, max(1, len(y) // 2))
-        self._lessons[window.leads] = _Lesson(learned.rough, learned.prior, due_after)
+        noises, age = np.full(len(columns), noise), known.age + known.windows_since if known else 0
+        if known and known.prior.templates and age < self._windows(_AFRESH_EVERY_S):
+            learned = refined(known.rough, known.prior, y, noises)
+        else:
+            learned, age = draft(self._bands, y, noises), 0
+        was_provisional = not known or known.is_provisional
+        is_provisional = not learned.prior.templates or (was_provisional and learned.is_draft)
+        self._lessons[window.leads] = _Lesson(
+            learned.rough, learned.prior, self._due_after(learned, len(y)), age, is_provisional
+        )
+        if not was_provisional or learned.is_draft or len(y) < self._windows(SHORTEST_FOR_BEATS_S):
+            return {}
         received = np.zeros((len(y), self._bands.size, window.values.shape[1]))
         received[:, :, columns] = learned.posterior(y).back_projection()
         changed = [one.number for one in self._history.windows if one.leads != window.leads]
@@ -85,6 +97,15 @@ class LiveRecovery:
         return {
             one.number: part for one, part in zip(held, received, strict=True) if one.number > since
         }
+
+    def _due_after(self, learned: Learned, held: int) -> int:
+        if learned.is_draft:
+            return 1
+        if (until_beats := self._windows(SHORTEST_FOR_BEATS_S) - held) > 0:
+            return min(held, until_beats)
+        if held < self._windows(_MEMORY_S):
+            return max(1, held // 2)
+        return self._windows(_LEARN_EVERY_S)
 
     def _recover(self, window: Window) -> tuple[Array, Array]:
         """Its samples and its back projection, each (N, its leads)."""

@@ -26,6 +26,7 @@ _DIPOLES = np.array(
     ]
 )
 _IS_QRS = np.abs(_TIMES_S) < 0.1
+_REACH = 9.0  # In widths. Beyond it, a wave is below the rounding of its peak.
 _TURN_S = 3.0
 
 
@@ -97,14 +98,18 @@ class Heart:
         """The voltage in microvolts, (samples, leads)."""
         beats, dipoles = self._beats, _DIPOLES * np.array(self._shape.heights)[:, None]
         following = np.clip(np.searchsorted(beats.times_s, time_s), 1, len(beats.times_s) - 1)
-        dipole = np.zeros((len(time_s), 3))
+        waves = np.zeros((len(dipoles), len(time_s)))
         for beat in (following - 1, following):
             # P and T move with the square root of the interval, as Bazett found for QT.
-            stretch = np.sqrt(beats.intervals_s[beat])[:, None]
-            scale = np.where(_IS_QRS, self._shape.qrs_width, stretch)
-            lag = (time_s - beats.times_s[beat])[:, None] / scale
-            waves = np.exp(-0.5 * np.minimum(((lag - _TIMES_S) / _WIDTHS_S) ** 2, 100))
-            dipole += beats.gains[beat, None] * waves @ dipoles
+            since_s, gains = time_s - beats.times_s[beat], beats.gains[beat]
+            lags = since_s / np.sqrt(beats.intervals_s[beat]), since_s / self._shape.qrs_width
+            for wave, is_qrs, at_s, width_s in zip(
+                waves, _IS_QRS, _TIMES_S, _WIDTHS_S, strict=True
+            ):
+                distance = (lags[int(is_qrs)] - at_s) / width_s
+                near = np.flatnonzero(np.abs(distance) < _REACH)
+                wave[near] += gains[near] * np.exp(-0.5 * distance[near] ** 2)
+        dipole = waves.T @ dipoles
         if self._movements:
             dipole = self._movements.turned(dipole, time_s)
         # Breathing turns the heart by a few degrees.

@@ -198,18 +198,19 @@ def _news(
 def _load_and_start(
     settings: Sequence[Scenario], load: _Load, jobs: int, stack: ExitStack
 ) -> tuple[Sequence[Signal] | Network, SecondProcess | None]:
-    """A second process that is certain to be used starts while the signals are read."""
+    """If it is known in time that a second process pays, it starts while the signals are made."""
 
-    def start() -> SecondProcess | None:
+    def start(signal_s: float) -> SecondProcess | None:
+        if jobs == 1 or (jobs == -1 and (signal_s < _LONG_RUN_S or joblib.cpu_count() < 2)):
+            return None
         methods = [extraction_method(own.server.extraction) for own in settings]
         return stack.enter_context(closing(SecondProcess(methods))) if any(methods) else None
 
-    second = start() if jobs > 1 else None
+    second = start(sum(own.synthetic.duration_s for own in settings if own.record.path is None))
     source = load()
-    if jobs == -1 and not isinstance(source, Network):
-        is_long = sum(signal.duration_s for signal in source) >= _LONG_RUN_S
-        second = start() if is_long and joblib.cpu_count() > 1 else None
-    return source, second
+    if isinstance(source, Network):
+        return source, None
+    return source, second or start(sum(signal.duration_s for signal in source))
 
 
 def _remote_references(

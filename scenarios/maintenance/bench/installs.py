@@ -4,7 +4,6 @@ import json
 import os
 import subprocess
 import sys
-import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -16,6 +15,15 @@ from scenarios.errors import InputError
 Probe: TypeAlias = Callable[[str, Mapping[str, Any]], dict[str, float]]
 """Runs a built-in scenario with some settings changed, and gives the times of `probe.py`."""
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+# A child's peak memory starts at that of its parent, so a small process stands in between.
+_WATCH = """
+import resource, subprocess, sys, time
+started = time.perf_counter()
+status = subprocess.call(sys.argv[1:], stdout=subprocess.DEVNULL)
+used = resource.getrusage(resource.RUSAGE_CHILDREN)
+print(time.perf_counter() - started, used.ru_utime + used.ru_stime, used.ru_maxrss)
+sys.exit(status)
+"""
 
 
 @dataclass(frozen=True)
@@ -66,25 +74,20 @@ class Install:
 
     def command(self, scenario: str, settings: Mapping[str, Any], *flags: str) -> Usage:
         """`wbansim run`, from the start of its process to the end."""
-        if not hasattr(os, "wait4"):
+        if sys.platform == "win32":
             raise InputError(
                 "this benchmark reads the peak memory of a process, which needs Linux or macOS"
             )
         changes = [f"--set={key}={json.dumps(value)}" for key, value in settings.items()]
-        arguments = ["-m", "scenarios", "run", scenario, *changes, *flags]
-        started = time.perf_counter()
-        with self._start(arguments, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE) as process:
-            assert process.stderr
-            complaint = process.stderr.read()
-            _, process.returncode, usage = os.wait4(process.pid, 0)
+        command = [self.python, "-P", "-m", "scenarios", "run", scenario, *changes, *flags]
+        pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
+        with self._start(["-c", _WATCH, *command], **pipes) as process:
+            figures, complaint = process.communicate()
         if process.returncode:
             print(complaint, end="", file=sys.stderr)
             raise self._failure(scenario)
-        return Usage(
-            time_s=time.perf_counter() - started,
-            processor_s=usage.ru_utime + usage.ru_stime,
-            peak_memory_mb=usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3),
-        )
+        time_s, processor_s, peak = map(float, figures.split())
+        return Usage(time_s, processor_s, peak / (1e6 if sys.platform == "darwin" else 1e3))
 
     def _failure(self, scenario: str) -> InputError:
         place = self.checkout or self.python

@@ -54,7 +54,7 @@ class Timing:
     network_s: Annotated[float, Metric("Network time", "s", sum)]
     """Nodes and channel."""
     server_s: Annotated[float, Metric("Server time", "s", sum)]
-    """Set-up, recovery and extraction."""
+    """Set-up, recovery and extraction, or on two cores the wait for it."""
     setup_s: Annotated[float, Metric("Set-up time", "s", sum)]
     """Building and compiling the decoder."""
     decode_s: Annotated[float, Metric("Decoding time", "s", sum)]

@@ -54,14 +54,15 @@ def learn(bands: Bands, y: Array, noise: Array) -> Learned:
 def draft(bands: Bands, y: Array, noise: Array) -> Learned:
     """Find the mother in a rough estimate, and the sources in what she leaves."""
     rough = _alike_in_all_leads(bands, y, noise, bands.first_guess(), _ROUGH_ROUNDS)
-    posterior = Posterior(observe(rough, y))
-    if share_of_rows(bands, y) < FEWEST_ROWS:
-        posterior = posterior.sharpened()
-    templates = _maternal_templates(posterior)
+    posterior = _rough_estimate(rough, y)
+    is_long_enough = len(y) * bands.size >= SHORTEST_FOR_BEATS_S * bands.rate_hz
+    templates = _maternal_templates(posterior) if is_long_enough else None
     if templates is None:
         # Under much noise, she shows only once there are sources and envelopes.
         posterior = Posterior(observe(_unmixed(posterior, y, noise), y))
         without_her = Learned(rough, posterior.prior, NO_BEATS, posterior)
+        if not is_long_enough:
+            return without_her
         posterior = posterior.sharpened()
         templates = _maternal_templates(posterior)
         if templates is None:
@@ -80,24 +81,29 @@ def draft(bands: Bands, y: Array, noise: Array) -> Learned:
     return Learned(rough, prior, posterior.improved_beats(), posterior, is_draft=True)
 
 
-def refined(rough: Prior, prior: Prior, y: Array, noise: Array) -> Learned:
-    """Improve priors that were learned, with her templates, from earlier windows."""
+def refined(rough: Prior, prior: Prior, y: Array, noise: Array, is_draft: bool) -> Learned:
+    """Improve priors that were learned, with her templates, from earlier windows.
+
+    Unless those are a draft, they are replaced if they miss a shape or too many beats.
+    """
     assert prior.templates
     assert prior.deviations is not None
     rough = _alike_in_all_leads(rough.bands, y, noise, rough.spectra[0], _LATER_ROUNDS)
-    x, rate_hz = np.concatenate(list(Posterior(observe(rough, y)).signal())), rough.bands.rate_hz
-    beats, kinds = prior.templates.locate(x), beat_kinds(x, rate_hz)
-    is_outdated = len(kinds) > len(prior.templates.each) or (
-        len(beats.places) < _STILL_FITTING * sum(map(len, kinds))
-    )
+    x, rate_hz = np.concatenate(list(_rough_estimate(rough, y).signal())), rough.bands.rate_hz
+    beats, kinds = prior.templates.locate(x), [] if is_draft else beat_kinds(x, rate_hz)
+    is_outdated = len(kinds) > len(prior.templates.each)
+    is_outdated |= len(beats.places) < _STILL_FITTING * sum(map(len, kinds))
     if is_outdated:
         templates = Templates.averaged(x, kinds, rate_hz)
         deviations = np.tile(prior.deviations[0], (len(kinds), 1, 1))
-        prior, beats = (
-            replace(prior, templates=templates, deviations=deviations),
-            templates.locate(x),
-        )
+        prior = replace(prior, templates=templates, deviations=deviations)
+        beats = templates.locate(x)
     return replace(_improved(rough, replace(prior, noise=noise), beats, y), is_draft=is_outdated)
+
+
+def _rough_estimate(rough: Prior, y: Array) -> Posterior:
+    posterior = Posterior(observe(rough, y))
+    return posterior.sharpened() if share_of_rows(rough.bands, y) < FEWEST_ROWS else posterior
 
 
 def share_of_rows(bands: Bands, y: Array) -> float:
@@ -116,8 +122,6 @@ def _improved(rough: Prior, prior: Prior, beats: MaternalBeats, y: Array) -> Lea
 
 def _maternal_templates(posterior: Posterior) -> Templates | None:
     x, rate_hz = np.concatenate(list(posterior.signal())), posterior.prior.bands.rate_hz
-    if len(x) < SHORTEST_FOR_BEATS_S * rate_hz:
-        return None
     clean = in_ecg_band(x, rate_hz)
     kinds = beat_kinds(clean, rate_hz)
     # With one shape, her rhythm finds also the beats that noise has made unlike the others.

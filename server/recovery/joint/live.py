@@ -17,7 +17,7 @@ from server.recovery.joint.spectrum import Bands
 
 # These were chosen on the development records.
 _MEMORY_S = 30.0
-_LEARN_EVERY_S, _LEARN_IF_SURPRISED_S, _AFRESH_EVERY_S = 20.0, 6.0, 90.0
+_LEARN_IF_SURPRISED_S, _AFRESH_EVERY_S = 6.0, 90.0
 _SURPRISE = 8.0  # A source is this many times louder or quieter than expected.
 
 
@@ -27,6 +27,7 @@ class _Lesson:
 
     rough: Prior
     prior: Prior
+    is_draft: bool
     due_after: int
     """So many windows with those leads, and it is improved."""
     age: int
@@ -80,13 +81,18 @@ class LiveRecovery:
         y = np.array([one.values[:, columns] for one in held])
         noises, age = np.full(len(columns), noise), known.age + known.windows_since if known else 0
         if known and known.prior.templates and age < self._windows(_AFRESH_EVERY_S):
-            learned = refined(known.rough, known.prior, y, noises)
+            learned = refined(known.rough, known.prior, y, noises, known.is_draft)
         else:
             learned, age = draft(self._bands, y, noises), 0
         was_provisional = not known or known.is_provisional
         is_provisional = not learned.prior.templates or (was_provisional and learned.is_draft)
         self._lessons[window.leads] = _Lesson(
-            learned.rough, learned.prior, self._due_after(learned, len(y)), age, is_provisional
+            learned.rough,
+            learned.prior,
+            learned.is_draft,
+            self._due_after(learned, len(y)),
+            age,
+            is_provisional,
         )
         if not was_provisional or learned.is_draft or len(y) < self._windows(SHORTEST_FOR_BEATS_S):
             return {}
@@ -105,7 +111,7 @@ class LiveRecovery:
             return min(held, until_beats)
         if held < self._windows(_MEMORY_S):
             return max(1, held // 2)
-        return self._windows(_LEARN_EVERY_S)
+        return held
 
     def _recover(self, window: Window) -> tuple[Array, Array]:
         """Its samples and its back projection, each (N, its leads)."""

@@ -1,12 +1,13 @@
 """The mother's ECG, or an adult's: a template for each shape of beat, and the beats."""
 
 from dataclasses import dataclass, replace
+from itertools import repeat
 from typing import NamedTuple
 
 import numpy as np
 
 from server.arrays import Array
-from server.ecg.filters import correlate, peak_fractions, peaks
+from server.ecg.filters import peak_fractions, peaks
 from server.ecg.maternal_beats import REFRACTORY_S
 from server.ecg.maternal_template import QRS_HALF_S, STEPS, Template
 
@@ -93,13 +94,13 @@ class Templates:
             min(round(QRS_HALF_S * rate_hz), before),
             max(1, round(_SLOPE_STEP_S * rate_hz)),
         )
-        slopes, margin = _slope(x, step), ((half, half), (0, 0))
+        slopes = _slope(x, step)
         weights = 1 / (np.mean(slopes**2, axis=0) + 1e-300)
         savings, clear = [], []
         for one in self.each:
             qrs = _slope(one.shapes_at_samples[before - half : before + half + 1, 0], step)
-            match = correlate(np.pad(slopes, margin), qrs * weights)
-            energy = correlate(np.pad(np.ones_like(x), margin), qrs**2 * weights)
+            match = sum(map(np.correlate, slopes.T, (qrs * weights).T, repeat("full")))
+            energy = np.correlate(np.ones(len(x)), qrs**2 @ weights, "full")
             savings.append(2 * match - energy)
             clear.append(np.where(savings[-1] >= _LEAST_SAVING * energy.max(), savings[-1], 0.0))
         found = peaks(np.max(clear, axis=0), 0.0, round(REFRACTORY_S * rate_hz))
@@ -109,5 +110,5 @@ class Templates:
 
 
 def _slope(x: Array, step: int) -> Array:
-    padded = np.pad(x, ((step, step), (0, 0)), "edge")
+    padded = x.take(np.arange(-step, len(x) + step), axis=0, mode="clip")
     return np.asarray(padded[2 * step :] - padded[: -2 * step])

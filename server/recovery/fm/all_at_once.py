@@ -104,7 +104,7 @@ class _Shares:
     def __init__(self, A: Array, offsets: Array) -> None:
         self._shape = (len(A), len(A))
         self._shares = np.empty((len(offsets) - 1, len(A) ** 2), A.dtype)
-        columns = A.T.copy()  # NumPy's own path for a matrix times its transpose is slower here.
+        columns = A.copy().T  # NumPy's own path for a matrix times its transpose is slower here.
         for share, (start, stop) in zip(self._shares, pairwise(offsets), strict=True):
             np.matmul(A[:, start:stop], columns[start:stop], out=share.reshape(self._shape))
 
@@ -112,7 +112,9 @@ class _Shares:
         return (gamma @ self._shares).reshape(self._shape)
 
     def traces(self, whitener: Array) -> Array:
-        return self._shares @ (whitener.T @ whitener).ravel()
+        half = get_lapack_funcs("lauum", (whitener,))(whitener.T)[0].T  # C^-1, to its diagonal.
+        half.flat[:: len(half) + 1] /= 2
+        return 2 * (self._shares @ half.ravel())
 
 
 def _times_roots(matrix: Array, offsets: Array, r: float, transposed: bool = False) -> Array:

@@ -19,9 +19,9 @@ if has_vector_code():
 
 # Single precision is twice as fast. It is used where that counts, and where the noise lies well
 # above its rounding, both as a share of y's mean square and as a share of its variance.
-# On the benchmark's 76 windows it changes x by at most 0.04%. With 130 to 192 of the 256 rows,
-# rounding can choose between almost equally good answers: up to 4 windows change by more than
-# 1%, the worst by 34%, and the mean NMSE by about 2% at most.
+# On the benchmark's 76 windows it changes x by at most 0.02%. With 130 to 192 of the 256 rows,
+# rounding can choose between almost equally good answers: up to 5 windows change by more than
+# 1%, the worst by 27%, and the mean NMSE by 0.5% at most.
 _SINGLE_FEWEST_COLUMNS = 256
 _SINGLE_LEAST_NOISE = 1e-5
 _SINGLE_LEAST_NOISE_SHARE = 7e-4
@@ -30,7 +30,7 @@ _SINGLE_LEAST_NOISE_SHARE = 7e-4
 class BsblFm(BlockSearch):
     """The search on compiled kernels (`fm/state.py` says how), or else the plain one."""
 
-    cost_units = 1.0
+    cost_units = 0.2
 
     def __init__(self, A: ArrayLike, **options: Any) -> None:
         super().__init__(A, **options)
@@ -116,21 +116,21 @@ class BsblFm0(BsblFm):
 class BsblFm1(BsblFm):
     """BSBL-FM(1): each block is a first-order autoregression with its own coefficient."""
 
-    cost_units = 1.5
+    cost_units = 0.5
     variant = 1
 
 
 class BsblFm2(BsblFm):
     """BSBL-FM(2): the coefficient is the mean over the blocks that are relevant."""
 
-    cost_units = 1.5
+    cost_units = 0.5
     variant = 2
 
 
 class BsblFmMmv(BsblFm):
     """BSBL-FM(0) with one support for all leads: the cost is summed over the leads."""
 
-    cost_units = 0.4
+    cost_units = 0.1
     joins_leads = True
 
     def recover(self, problem: Problem) -> Solution:

@@ -19,7 +19,8 @@ def gather(
 ) -> int:
     """S_i and Q_i of the blocks from `first` on, padded with zeros; returns the longest's size.
 
-    `used` (size, lanes) becomes 1 within each block's length, and 0 beyond.
+    `used` (size, lanes) becomes 1 within each block's length, and 0 beyond. `places` is
+    the layout's table of where the blocks' columns are in `band`.
     """
     lanes, leads = lanes_in(system), Q.shape[0]
     last = min(first + lanes, offsets.shape[0] - 1)

@@ -50,18 +50,23 @@ class Layout:
         rights = np.minimum(lefts + width, columns)
         self.depths = offsets[np.searchsorted(offsets, rights)] - lefts
         self.gram = _aligned(dtype, len(lefts), columns, width)
-        deepest = (offsets[:-1] % width).max() + self.size
-        self.band = _aligned(dtype, len(lefts), deepest + update.TILE_ROWS, width)
-        lanes = width // 2
-        starts = np.resize(offsets[:-1], (math.ceil(len(self.lengths) / lanes), 1, lanes))
-        column = np.minimum(starts + np.arange(self.size)[:, None], columns - 1)
-        panel, place = np.divmod(column, width)
-        self.places = panel * self.band[0].size + (starts - panel * width) * width + place
+        # Every block is read as if it were the longest, and the last tile may run over.
+        deepest = (offsets[:-1] % width).max() + self.size + update.TILE_ROWS
+        self.band = _aligned(dtype, len(lefts), deepest, width)
+        self.places = self._places_in_band()
         gram = A.T @ A
         gram /= self.gain**2
         for p, (left, right, depth) in enumerate(zip(lefts, rights, self.depths, strict=True)):
             self.gram[p, :, : right - left] = gram[:, left:right]
             self.band[p, :depth] = self.gram[p, left : left + depth]
+
+    def _places_in_band(self) -> Array:
+        """The flat index of each block's first row, (registers of blocks, size, lanes)."""
+        lanes, blocks = self.width // 2, len(self.lengths)
+        starts = np.resize(self.offsets[:-1], (math.ceil(blocks / lanes), 1, lanes))
+        columns = np.minimum(starts + np.arange(self.size)[:, None], self.A.shape[1] - 1)
+        panels, places = np.divmod(columns, self.width)
+        return panels * self.band[0].size + (starts - panels * self.width) * self.width + places
 
 
 class State:

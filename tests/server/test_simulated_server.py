@@ -106,20 +106,20 @@ def test_the_server_does_not_look_past_its_context():
 
 
 def test_service_time_gives_the_backlog_of_a_deterministic_queue():
-    # Each window needs 2 leads x 1 unit x 2 s, and one comes every 2.048 s.
-    result = run(quick(channel__model="ideal", server__unit_ms=2000))
+    # Each window needs 2 leads x 0.2 units x 10 s, and one comes every 2.048 s.
+    result = run(quick(channel__model="ideal", server__unit_ms=10_000))
     assert result.latency.max_s == pytest.approx(2.048 + 4 * 4 - 3 * 2.048, abs=0.12)
     assert result.server.backlog_peak_windows == 3
     assert result.server.load == pytest.approx(16 / 8.192)
 
 
 def test_nodes_share_the_servers_workers():
-    one, two = (run(quick(node__count=2, server__unit_ms=1000, server__workers=n)) for n in (1, 2))
+    one, two = (run(quick(node__count=2, server__unit_ms=5000, server__workers=n)) for n in (1, 2))
     assert one.latency.max_s > two.latency.max_s + 3
 
 
 def test_an_overloaded_server_sheds_windows_as_gaps():
-    result = run(quick(server__unit_ms=10_000, server__backlog_windows=1))
+    result = run(quick(server__unit_ms=50_000, server__backlog_windows=1))
     assert (result.server.windows_shed, result.server.backlog_peak_windows) == (3, 1)
     assert np.isnan(result.recovered()[512:]).all() and np.isfinite(result.recovered()[:512]).all()
 

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from server.arrays import Array
@@ -26,7 +27,7 @@ class BsblJoint(Solver):
         sample_rate_hz: of the signal.
     """
 
-    cost_units = 1.0
+    cost_units = 0.7
     joins_windows = models_rounding = True
 
     def __init__(
@@ -48,4 +49,4 @@ class BsblJoint(Solver):
         return lambda y: self._in_basis(recover(y[:, self._rows], self.noise_variance or 0.0))
 
     def _in_basis(self, in_time: Solution) -> Solution:
-        return replace(in_time, x=self._basis.T @ in_time.x)
+        return replace(in_time, x=np.tensordot(self._basis, in_time.x, (0, 1)).swapaxes(0, 1))

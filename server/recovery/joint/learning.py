@@ -40,9 +40,11 @@ class Learned:
     is_draft: bool = False
     """Whether her templates are new, and would gain much from one more round."""
 
-    def posterior(self, y: Array) -> Posterior:
-        """Of the windows that were learned from, with slow envelopes."""
-        return Posterior(observe(self.prior, y, self.beats), self.teacher.slow_envelopes())
+    def posterior(self, y: Array, windows: Array) -> Posterior:
+        """Of some of the windows that were learned from, by number, with slow envelopes."""
+        observed = observe(self.prior, y, self.beats)
+        observed = replace(observed, windows=[observed.windows[one] for one in windows])
+        return Posterior(observed, self.teacher.slow_envelopes()[:, windows])
 
 
 def learn(bands: Bands, y: Array, noise: Array) -> Learned:

@@ -96,13 +96,12 @@ class LiveRecovery:
         )
         if not was_provisional or learned.is_draft or len(y) < self._windows(SHORTEST_FOR_BEATS_S):
             return {}
-        received = np.zeros((len(y), self._bands.size, window.values.shape[1]))
-        received[:, :, columns] = learned.posterior(y).back_projection()
         changed = [one.number for one in self._history.windows if one.leads != window.leads]
-        since = max(changed, default=-1)
-        return {
-            one.number: part for one, part in zip(held, received, strict=True) if one.number > since
-        }
+        numbers = np.array([one.number for one in held])
+        own = np.flatnonzero(numbers > max(changed, default=-1))
+        received = np.zeros((len(own), self._bands.size, window.values.shape[1]))
+        received[:, :, columns] = learned.posterior(y, own).back_projection()
+        return dict(zip(numbers[own].tolist(), received, strict=True))
 
     def _due_after(self, learned: Learned, held: int) -> int:
         if learned.is_draft:

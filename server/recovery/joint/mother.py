@@ -1,7 +1,6 @@
 """The mother's ECG, or an adult's: a template for each shape of beat, and the beats."""
 
 from dataclasses import dataclass, replace
-from itertools import repeat
 from typing import NamedTuple
 
 import numpy as np
@@ -99,7 +98,8 @@ class Templates:
         savings, clear = [], []
         for one in self.each:
             qrs = _slope(one.shapes_at_samples[before - half : before + half + 1, 0], step)
-            match = sum(map(np.correlate, slopes.T, (qrs * weights).T, repeat("full")))
+            pairs = zip(slopes.T, (qrs * weights).T, strict=True)
+            match = sum(np.correlate(lead, taps, "full") for lead, taps in pairs)
             energy = np.correlate(np.ones(len(x)), qrs**2 @ weights, "full")
             savings.append(2 * match - energy)
             clear.append(np.where(savings[-1] >= _LEAST_SAVING * energy.max(), savings[-1], 0.0))

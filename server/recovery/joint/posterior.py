@@ -76,13 +76,9 @@ class Posterior:
         """Phi' C^-1 y in the leads, (windows, N, leads)."""
         return self._whitened.transpose(1, 2, 0) @ self.prior.unmixing.T
 
-    def sharpened(self, windows: Array | None = None) -> "Posterior":
-        """Solved again, with envelopes that follow this estimate; all windows, or those numbers."""
-        observed, envelopes = self._observed, self._next_envelopes(_FAST_SHARE)
-        if windows is not None:
-            observed = replace(observed, windows=[observed.windows[one] for one in windows])
-            envelopes = envelopes[:, windows]
-        return Posterior(observed, envelopes)
+    def sharpened(self) -> "Posterior":
+        """Solved again, with envelopes that follow this estimate."""
+        return Posterior(self._observed, self._next_envelopes(_FAST_SHARE))
 
     def slow_envelopes(self) -> Array:
         """Those as short as a beat follow the noise too, and so hide faint beats."""

@@ -13,31 +13,35 @@ _FEW_ROWS = 0.4  # Of the samples. With fewer, envelopes take two passes to clos
 def recover_segment(bands: Bands, y: Array, noise: float, context: int) -> Solution:
     """The samples (windows, N, leads) from (windows, M, leads), which is NaN where lost.
 
-    `noise` is the variance that the quantiser has added to y. The first `context` windows get only
-    a back projection.
+    `noise` is the variance that the quantiser has added to y. The first `context` windows are only
+    learned from, and are not returned.
     Windows in which the same leads carry a signal are solved together, and with them, to learn
     from, all others that have at least those leads.
     """
     centred, offsets = bands.sensing.centred(y)
     x, active = np.repeat(offsets, bands.size, axis=1), active_leads(y, centred)
-    back_projection, samples = np.zeros_like(x), np.arange(bands.size)
-    for leads in np.unique(active[active.any(axis=1)], axis=0):
+    back_projection, is_new = np.zeros_like(x), np.arange(len(y)) >= context
+    for leads in np.unique(active[is_new & active.any(axis=1)], axis=0):
         windows = np.flatnonzero(active[:, leads].all(axis=1))
-        own = (active[windows] == leads).all(axis=1)
+        own = np.flatnonzero(is_new[windows] & (active[windows] == leads).all(axis=1))
         values = y[windows][:, :, leads]
         peak = np.nanmax(np.abs(values), axis=(0, 1))
-        values = values / peak
-        slow = learn(bands, values, noise / peak**2).posterior(values)
-        back_projection[np.ix_(windows[own], samples, leads)] = slow.back_projection()[own] / peak
-        if len(new := np.flatnonzero(own & (windows >= context))):
-            sharp = slow.sharpened(new)
-            # With fewer still, that pass is better spent before her beats are sorted.
-            if FEWEST_ROWS <= share_of_rows(bands, values) < _FEW_ROWS:
-                sharp = sharp.sharpened()
-            x[np.ix_(windows[new], samples, leads)] = sharp.signal() * peak
-    return Solution(x[context:], back_projection=back_projection)
+        signal, received = _recovered(bands, values / peak, noise / peak**2, own)
+        place = np.ix_(windows[own], np.arange(bands.size), leads)
+        x[place], back_projection[place] = signal * peak, received / peak
+    return Solution(x[context:], back_projection=back_projection[context:])
 
 
 def active_leads(y: Array, centred: Array) -> Array:
     """The mask (windows, leads) of those of which something arrived that is not just a constant."""
     return np.asarray(np.nansum(centred**2, axis=1) > 1e-20 * np.nansum(y**2, axis=1))
+
+
+def _recovered(bands: Bands, y: Array, noise: Array, windows: Array) -> tuple[Array, Array]:
+    """The signal and the back projection in the windows with those numbers."""
+    slow = learn(bands, y, noise).posterior(y, windows)
+    sharp = slow.sharpened()
+    # With fewer still, that pass is better spent before her beats are sorted.
+    if FEWEST_ROWS <= share_of_rows(bands, y) < _FEW_ROWS:
+        sharp = sharp.sharpened()
+    return sharp.signal(), slow.back_projection()

@@ -4,7 +4,6 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy import fft
 from scipy.linalg import blas, lapack
 
 from server.arrays import Array
@@ -65,14 +64,9 @@ class Bands:
         """That of the measurements, packed: noise I + the sum of weight_j K_j."""
         return self._with_floor(weights) @ self._measured + noise * self._identity
 
-    def traces(self, packed: Array) -> Array:
-        """trace(K_j B) for a symmetric B, (bands,)."""
-        return self._measured[: len(self.lags)] @ (packed * (2 - self._identity))
-
-    def energies(self, a: Array) -> Array:
-        """a'K_j a for each row of (windows, M), as (windows, bands)."""
-        spectrum = fft.rfft(self.sensing.carried_back(a), 2 * self.size)
-        return (spectrum.real**2 + spectrum.imag**2) @ self._densities
+    def traces(self, packed: Array, count: int | None = None) -> Array:
+        """trace(K_j B) for a symmetric B, in all bands or in the first `count`."""
+        return self._measured[: count or len(self.lags)] @ (packed * self._places)
 
     def _with_floor(self, weights: Array) -> Array:
         """Two more weights, for white noise and for a constant.
@@ -97,11 +91,9 @@ class Bands:
         return _packed(np.eye(self.sensing.rows))
 
     @cached_property
-    def _densities(self) -> Array:
-        """(frequencies, bands), by which a power spectrum of 2 N points gives the energies."""
-        density = (2 * fft.rfft(self.lags, 2 * self.size).real - self.lags[:, :1]) / self.size
-        density[:, [0, -1]] /= 2
-        return density.T
+    def _places(self) -> Array:
+        """How often each packed entry occurs in the whole matrix."""
+        return 2 - self._identity
 
 
 def learn_spectrum(
@@ -114,19 +106,21 @@ def learn_spectrum(
     """
     lost, size = np.isnan(y), y.shape[1]
     y, groups = np.where(lost, 0.0, y), _by_lost_rows(lost)
-    wander = np.flatnonzero(bands.knots_hz < _WANDER_BELOW_HZ)
+    wander = int(np.sum(bands.knots_hz < _WANDER_BELOW_HZ))
     for _ in range(rounds):
-        factor = lapack.dpftrf(size, bands.covariance(weights, noise), uplo="L")[0]
+        C = bands.covariance(weights, noise)
+        factor = lapack.dpftrf(size, C, uplo="L")[0]
         solved = lapack.dpftrs(size, factor, y.T, uplo="L")[0].T
         precision = lapack.dpftri(size, factor, uplo="L")[0]
         total = len(y) * precision
         if groups:
-            total -= _leave_out_lost_rows(unpacked(precision, size), solved, groups)
-        energies = bands.energies(solved)
+            whole = _symmetric(precision, size)
+            _solve_without_lost_rows(_symmetric(C, size), whole, y, groups, solved)
+            total -= _lost_precision(whole, groups)
         misfit = np.sum(solved * y, axis=1) / np.sum(~lost, axis=1)
-        seen = trust(misfit) @ energies
+        seen = bands.traces(_scatter(solved, trust(misfit)))
         # Expecting strong wander costs little, as it takes up few measurements.
-        seen[wander] = trust(misfit, _OUTLIER_WANDER) @ energies[:, wander]
+        seen[:wander] = bands.traces(_scatter(solved, trust(misfit, _OUTLIER_WANDER)), wander)
         weights = weights * np.abs(seen) / (np.abs(bands.traces(total)) + 1e-300)
         weights = np.maximum(weights, FLOOR * weights @ bands.lags[:, 0] + 1e-30)
     return weights
@@ -143,9 +137,23 @@ def unpacked(packed: Array, size: int) -> Array:
     return lapack.dtfttr(size, packed, uplo="L")[0]
 
 
+def _symmetric(packed: Array, size: int) -> Array:
+    lower = unpacked(packed, size)
+    whole = lower.T + lower
+    np.fill_diagonal(whole, lower.diagonal())
+    return whole
+
+
 def _packed(lower: Array) -> Array:
     """A symmetric matrix in LAPACK's rectangular full packed form: half the numbers."""
     return lapack.dtrttf(lower, uplo="L")[0]
+
+
+def _scatter(a: Array, weights: Array) -> Array:
+    """The weighted sum of the outer products of the rows of a, packed."""
+    (count, size), scaled = a.shape, a.T * np.sqrt(weights)
+    out = np.empty(size * (size + 1) // 2)
+    return lapack.dsfrk(size, count, 1.0, scaled, 0.0, out, uplo="L", overwrite_c=1)
 
 
 def _centred(lags: Array) -> Array:
@@ -155,7 +163,7 @@ def _centred(lags: Array) -> Array:
 class _Group(NamedTuple):
     """The windows that lack just these rows."""
 
-    rows: Array
+    lost: Array
     windows: list[int]
     stands_for: float
     """How many windows it represents in the traces."""
@@ -180,19 +188,30 @@ def _by_lost_rows(lost: Array) -> list[_Group]:
     ]
 
 
-def _leave_out_lost_rows(lower: Array, solved: Array, groups: list[_Group]) -> Array:
-    """Turn each window's P y in `solved` into that for the rows that arrived, and return by how
-    much less the sum of their P is, packed. `lower` is a triangle of P, which inverts all of C.
+def _solve_without_lost_rows(
+    C: Array, P: Array, y: Array, groups: list[_Group], solved: Array
+) -> None:
+    """Turn each window's P y in `solved`, where P inverts all of C, into that for the rows that
+    arrived. It factors whichever is smaller: P in the lost rows, or C in the others."""
+    for lost, windows, _ in groups:
+        if 2 * len(lost) < len(C):
+            own, part = solved[windows], P[lost]
+            solved[windows] = own - _solved(part.take(lost, axis=1), own[:, lost]) @ part
+        else:
+            rows, own = np.delete(np.arange(len(C)), lost), np.zeros((len(windows), len(C)))
+            own[:, rows] = _solved(C[rows].take(rows, axis=1), y[windows][:, rows])
+            solved[windows] = own
 
-    A window's own is P - V V', with V = P[:, lost] P[lost, lost]^(-1/2).
-    """
-    precision, parts = lower + lower.T, []
-    np.fill_diagonal(precision, lower.diagonal())
-    for rows, windows, stands_for in groups:
-        part = precision[rows]
-        factor = lapack.dpotrf(part.take(rows, axis=1).T, lower=1, overwrite_a=1, clean=0)[0]
-        own = solved[windows]
-        solved[windows] = own - lapack.dpotrs(factor, own[:, rows].T, lower=1)[0].T @ part
+
+def _solved(C: Array, y: Array) -> Array:
+    return lapack.dposv(C.T, y.T, lower=1, overwrite_a=1)[1].T
+
+
+def _lost_precision(P: Array, groups: list[_Group]) -> Array:
+    """The sum over the windows of P[:, lost] P[lost, lost]^-1 P[lost, :], packed."""
+    parts = []
+    for lost, _, stands_for in groups:
         if stands_for:
-            parts.append(blas.dtrsm(stands_for**0.5, factor, part.T, side=1, lower=1, trans_a=1))
+            factor = lapack.dpotrf(P[lost].take(lost, axis=1).T, lower=1, overwrite_a=1)[0]
+            parts.append(blas.dtrsm(stands_for**0.5, factor, P[lost].T, side=1, lower=1, trans_a=1))
     return _packed(blas.dsyrk(1.0, np.hstack(parts), lower=1))

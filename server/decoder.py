@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
+from scipy.fft import idct
 
 from sensor_node.packet.codec import Codec
 from server.arrays import Array
@@ -95,7 +96,7 @@ class SensingDecoder(Decoder):
         super().__init__(codec)
         assert codec.matrix is not None
         phi = codec.matrix.astype(float)
-        self._basis = basis_matrix(basis, phi.shape[1])
+        self._basis, self._is_dct = basis_matrix(basis, phi.shape[1]), basis == "dct"
         self._row_sums = phi.sum(axis=1)[:, None]
         known = {"basis": basis, "sample_rate_hz": sample_rate_hz}
         wanted = arguments_for(solver_class(recovery), known)
@@ -148,4 +149,6 @@ class SensingDecoder(Decoder):
         if not np.isfinite(solution.x).all():
             raise FloatingPointError("the solver returned values that are not finite")
         self.converged &= solution.converged
-        return Decoded(self._basis @ solution.x + offset, solution.back_projection)
+        # The product with the whole matrix would push the solver's own out of the cache.
+        codes = idct(solution.x, norm="ortho", axis=1) if self._is_dct else self._basis @ solution.x
+        return Decoded(codes + offset, solution.back_projection)

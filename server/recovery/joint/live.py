@@ -1,6 +1,6 @@
 """Recovery window by window, with a prior that is learned from the windows before."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -17,8 +17,9 @@ from server.recovery.joint.spectrum import Bands
 
 # These were chosen on the development records.
 _MEMORY_S = 30.0
-_LEARN_IF_SURPRISED_S, _AFRESH_EVERY_S = 6.0, 90.0
+_LEARN_EVERY_S, _LEARN_IF_SURPRISED_S, _AFRESH_EVERY_S = 20.0, 6.0, 90.0
 _SURPRISE = 8.0  # A source is this many times louder or quieter than expected.
+_CHANGE, _CHANGED_WINDOWS = 2.0, 3  # The same, in each of so many windows in a row.
 
 
 @dataclass
@@ -35,6 +36,15 @@ class _Lesson:
     is_provisional: bool
     """Whether the back projections so far were made without good templates."""
     windows_since: int = 0
+    misfits: list[Array] = field(default_factory=list)
+    """Each source's, in the windows that it has recovered."""
+
+    def is_worth_improving(self) -> bool:
+        """Not without templates, nor if the signal has changed for more than a moment."""
+        if self.prior.templates is None or self.is_draft:
+            return self.is_draft
+        last = np.array(self.misfits[-_CHANGED_WINDOWS:])
+        return bool(last.min(axis=0).max() < _CHANGE and last.max(axis=0).min() > 1 / _CHANGE)
 
 
 class LiveRecovery:
@@ -80,7 +90,7 @@ class LiveRecovery:
         held, columns = self._history.latest(window.leads), sorted(window.leads)
         y = np.array([one.values[:, columns] for one in held])
         noises, age = np.full(len(columns), noise), known.age + known.windows_since if known else 0
-        if known and known.prior.templates and age < self._windows(_AFRESH_EVERY_S):
+        if known and known.is_worth_improving() and age < self._windows(_AFRESH_EVERY_S):
             learned = refined(known.rough, known.prior, y, noises, known.is_draft)
         else:
             learned, age = draft(self._bands, y, noises), 0
@@ -110,7 +120,7 @@ class LiveRecovery:
             return min(held, until_beats)
         if held < self._windows(_MEMORY_S):
             return max(1, held // 2)
-        return held
+        return self._windows(_LEARN_EVERY_S)
 
     def _recover(self, window: Window) -> tuple[Array, Array]:
         """Its samples and its back projection, each (N, its leads)."""
@@ -124,7 +134,8 @@ class LiveRecovery:
             beats = prior.templates.locate(np.vstack([before, estimate]))
             beats = replace(beats, places=beats.places - len(before))
         steady = Posterior(observe(prior, y, beats))
-        if np.abs(np.log(steady.misfit + 1e-300)).max() > np.log(_SURPRISE):
+        lesson.misfits.append(steady.misfit[0])
+        if np.abs(np.log(steady.misfit)).max() > np.log(_SURPRISE):
             lesson.due_after = min(lesson.due_after, self._windows(_LEARN_IF_SURPRISED_S))
         slow = Posterior(observe(prior, y, steady.improved_beats()), steady.slow_envelopes())
         return slow.sharpened().signal()[0], slow.back_projection()[0]

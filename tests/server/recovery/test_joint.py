@@ -165,6 +165,31 @@ def test_live_recovery_gets_over_a_gap_and_an_artefact(stream):
     assert error(live(y)[after], x[after]) < 1.25 * error(estimate[after], x[after])
 
 
+def test_live_recovery_learns_leads_that_have_been_swapped():
+    x = windows(36, leads=3)
+    swapped = x[:, :, [2, 0, 1]] * [1, -1, -1]
+    changed = np.concatenate([x[:10], swapped[10:]])
+    errors = [error(live(QUARTER @ z, QUARTER)[28:], z[28:]) for z in (changed, swapped)]
+    assert errors[0] < 1.1 * errors[1]
+
+
+def test_live_recovery_makes_a_template_for_a_new_shape_of_beat(monkeypatch):
+    settings = [adult(**{"synthetic.ventricular_share": share}).synthetic for share in (0, 0.4)]
+    normal, mixed = (synthetic(**one.model_dump() | {"duration_s": 62}).read() for one in settings)
+    x = np.vstack([normal[: 6 * 512], mixed[6 * 512 : 30 * 512]]).reshape(30, 512, 1)
+    monkeypatch.setattr("server.recovery.joint.live._CHANGE", np.inf)  # No fresh start.
+    with_new = error(live(QUARTER @ x, QUARTER)[20:], x[20:])
+    monkeypatch.setattr("server.recovery.joint.beat_kinds._MOST_KINDS", 1)
+    assert with_new < 0.9 * error(live(QUARTER @ x, QUARTER)[20:], x[20:])
+
+
+def test_context_is_learned_from_and_not_returned(stream):
+    solver, y = make_solver("bsbl-joint", PHI, basis="time"), stream[1][:6]
+    whole, last = solver.solve_segment(y), solver.solve_segment(y, context=4)
+    assert last.x == pytest.approx(whole.x[4:])
+    assert last.back_projection == pytest.approx(whole.back_projection[4:])
+
+
 @pytest.mark.parametrize("recover", [live, by_segment])
 def test_leads_and_rows_may_change_at_any_window(stream, recover):
     x, y, estimate = stream

@@ -34,7 +34,7 @@ class _Lesson:
     age: int
     """The windows from its fresh start to its last improvement."""
     is_provisional: bool
-    """Whether the back projections so far were made without good templates."""
+    """Whether the back projections so far were made without templates, or from too few windows."""
     windows_since: int = 0
     misfits: list[Array] = field(default_factory=list)
     """Each source's, in the windows that it has recovered."""
@@ -95,7 +95,8 @@ class LiveRecovery:
         else:
             learned, age = draft(self._bands, y, noises), 0
         was_provisional = not known or known.is_provisional
-        is_provisional = not learned.prior.templates or (was_provisional and learned.is_draft)
+        is_early = learned.is_draft or len(y) < self._windows(_MEMORY_S)
+        is_provisional = not learned.prior.templates or (was_provisional and is_early)
         self._lessons[window.leads] = _Lesson(
             learned.rough,
             learned.prior,

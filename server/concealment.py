@@ -1,5 +1,7 @@
 """Filling the samples that a lost packet leaves open, for encoders that send samples."""
 
+from collections import deque
+
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy.linalg import solveh_banded
@@ -10,6 +12,8 @@ from server.ecg.filters import bridge_gaps
 
 _LEADS_TOGETHER = 4
 _LONG_GAP = 9
+_MOST_MISSING, _WINDOWS_COUNTED = 0.84, 16
+"""If more goes missing for so long, the model learns from its own guesses, and lines do better."""
 _FREE_SAMPLES, _LEVEL_SAMPLES = 12, 40
 
 
@@ -18,12 +22,17 @@ class Concealer:
 
     def __init__(self) -> None:
         self._previous: dict[int, Array] = {}  # By length, as a codec may fill at several rates.
+        self._shares_missing: deque[float] = deque(maxlen=_WINDOWS_COUNTED)
 
     def __call__(self, x: Array) -> Array:
         previous, lost_leads = self._previous.pop(len(x), x[:0]), np.isnan(x).all(axis=0)
         # A lead of which nothing came is a gap or switched off: not worth a guess, nor one to keep.
-        if np.isnan(x[:, ~lost_leads]).any():
-            filled = conceal(np.vstack([previous, x]))[len(previous) :]
+        missing = np.isnan(x[:, ~lost_leads])
+        if missing.size:
+            self._shares_missing.append(missing.mean())
+        if missing.any():
+            predicts = bool(np.mean(self._shares_missing) <= _MOST_MISSING)
+            filled = conceal(np.vstack([previous, x]), predicts)[len(previous) :]
         else:
             filled = np.nan_to_num(x)
         if not lost_leads.all():
@@ -31,11 +40,12 @@ class Concealer:
         return filled
 
 
-def conceal(x: Array) -> Array:
+def conceal(x: Array, predicts: bool = True) -> Array:
     """Replace NaN in (samples, leads) by what the neighbouring samples and leads predict.
 
     A vector autoregression, x_t = sum of A_k x_(t-k) + e_t, is fitted to the window, and the
     missing values are those that make e smallest. A lead with no sample at all becomes zero.
+    Without `predicts`, they lie on straight lines.
     """
     if not np.isnan(x).any():
         return x
@@ -47,7 +57,7 @@ def conceal(x: Array) -> Array:
     live = np.flatnonzero(np.ptp(filled, axis=0) > 0)
     for first in range(0, len(live), _LEADS_TOGETHER):
         leads = live[first : first + _LEADS_TOGETHER]
-        if np.isnan(x[:, leads]).any():
+        if predicts and np.isnan(x[:, leads]).any():
             filled[:, leads] = _refined(filled[:, leads], missing[:, leads])
     return filled[_FREE_SAMPLES + 1 : -_FREE_SAMPLES - 1]
 

@@ -73,6 +73,16 @@ def test_the_window_before_helps_with_a_lost_start():
     assert concealer(holed) == pytest.approx(x[512:], abs=0.03)
 
 
+def test_concealment_is_no_worse_than_straight_lines_when_nearly_all_is_lost():
+    x = synthetic(duration_s=41).read()[: 20 * 512]
+    lost = np.random.default_rng(0).random(len(x)) < 0.9
+    windows = np.split(np.where(lost[:, None], np.nan, x), 20)
+    concealer = Concealer()
+    concealed = np.vstack([concealer(window) for window in windows])
+    lines = np.vstack([bridge_gaps(window) for window in windows])
+    assert np.sum((concealed - x) ** 2) < 1.05 * np.sum((lines - x) ** 2)
+
+
 @given(st.integers(1, 100_000), st.integers(32, 1250), st.integers(1250, 20_000))
 def test_no_segment_needs_more_than_the_context(total, window, context):
     segments = Segments(total, window, context, 250.0)

@@ -19,8 +19,8 @@ from server.recovery.registry import make_solver, solver_class
 LIVE_CONTEXT_WINDOWS = 6
 """How many earlier windows a solver gets, live, that joins windows and has no `follow`."""
 # For each lead and window; rounded from timings.
-_INVERTING_UNITS, _CONCEALING_UNITS = 0.02, 0.25
-_FOLLOWING_TIMES = 2.7  # The work of `bsbl-joint` live, over that by segments.
+_INVERTING_UNITS, _CONCEALING_UNITS = 0.02, 0.2
+_FOLLOWING_TIMES = 1.8  # The work of `bsbl-joint` live, over that by segments.
 
 
 @dataclass(frozen=True)

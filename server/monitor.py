@@ -14,8 +14,8 @@ from server.extraction.stream import FetalStream
 from server.segments import Segments
 
 # For each sample that extraction looks at; rounded from timing `fastica`.
-_EXTRACTION_UNITS, _UNITS_A_LEAD = 9e-4, 6e-5
-_SEARCHING_TIMES = 2.0
+_EXTRACTION_UNITS, _UNITS_A_LEAD = 4.5e-4, 1e-4
+_SEARCHING_TIMES = 1.5
 
 
 @dataclass(frozen=True)

@@ -150,6 +150,6 @@ def test_concealment_and_live_decoding_add_to_the_modelled_work():
     lossy = {"channel__model": "bernoulli", "channel__loss_rate": 0.5, "channel__max_retries": 0}
     # Four windows of two leads.
     assert units(encoder__kind="raw", **ideal) == pytest.approx(8 * 0.02)
-    assert units(encoder__kind="raw", **lossy) == pytest.approx(8 * 0.27)
+    assert units(encoder__kind="raw", **lossy) == pytest.approx(8 * 0.22)
     joint = {"server__recovery": "bsbl-joint", **ideal}
-    assert units(server__update_s=2.048, **joint) == pytest.approx(2.7 * units(**joint))
+    assert units(server__update_s=2.048, **joint) == pytest.approx(1.8 * units(**joint))

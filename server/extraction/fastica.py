@@ -19,6 +19,8 @@ from server.extraction.waveform import fetal_waveform
 
 _BEYOND_DOUBT = 1.5
 """Nats a second over noise. With so much, a further search could find nothing better."""
+_OUTDATED = 1.5
+"""Times the waveform's power. More is let through by a template or a mix that no longer fits."""
 
 
 def extract(x: Array, rate_hz: float, context: Context | None = None) -> Extracted:
@@ -35,8 +37,10 @@ def extract(x: Array, rate_hz: float, context: Context | None = None) -> Extract
     waveform, learned = fetal_waveform(residual, segment, beats.samples, context.learned)
     clarity = Clarity(residual, segment.leads, beats.samples)
     found = segment.with_fetus(residual, beats, waveform, clarity)
-    sure = _is_beyond_doubt(fetus, residual)
-    return replace(found, rival=rival, learned=learned if sure else None)
+    newest = waveform[segment.settled :]
+    is_outdated = context.learned and newest @ newest > _OUTDATED * learned.power * len(newest)
+    is_sure = _is_beyond_doubt(fetus, residual) and not is_outdated
+    return replace(found, rival=rival, learned=learned if is_sure else None)
 
 
 def _glanced(segment: CleanSegment) -> tuple[Residual, list[Candidate]]:

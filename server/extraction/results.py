@@ -43,6 +43,8 @@ class Learned:
     mother: "Mother"
     mix: Array
     """The weight of each of them in the fetal waveform."""
+    power: float
+    """The mean square of that waveform."""
 
 
 @dataclass(frozen=True)

@@ -26,8 +26,9 @@ def fetal_waveform(
     if mother.template and not learned:
         mother = replace(mother, template=Template.averaged(rest, hers, rate_hz))
     x = signal - mother.part_of(rest, hers)
-    learned = learned or Learned(segment.leads, mother, _clearest_mix(x, beats, rate_hz))
-    return x @ learned.mix, learned
+    mix = learned.mix if learned else _clearest_mix(x, beats, rate_hz)
+    waveform = x @ mix
+    return waveform, learned or Learned(segment.leads, mother, mix, float(np.mean(waveform**2)))
 
 
 def _clearest_mix(x: Array, beats: Array, rate_hz: float) -> Array:

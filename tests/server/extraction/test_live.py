@@ -160,9 +160,9 @@ def test_glances_do_not_carry_on_a_fetus_that_has_gone(parts, instead):
     assert np.concatenate([report.beats_s for report in reports]).max() < stop / 250
 
 
-def test_glances_pause_when_what_was_learned_no_longer_fits(parts):
+def test_a_glance_does_not_suffice_when_what_was_learned_no_longer_fits(parts):
     x = (parts[0] + parts[1])[: 14 * WINDOW]
     # The beats stay clear, but the old template leaves the mother in the waveform.
     x[10 * WINDOW :] = x[10 * WINDOW :, [0, 2, 1, 3]]
     glanced, _ = glances_at(x)
-    assert all(glanced[7:10]) and not any(glanced[10:12])
+    assert glanced[7:11] == [True, True, True, False]

@@ -44,9 +44,14 @@ def extract(x: Array, rate_hz: float, context: Context | None = None) -> Extract
 
 
 def _glanced(segment: CleanSegment) -> tuple[Residual, list[Candidate]]:
+    """The known train, if no beat of it is missing: the older ones alone can put it beyond doubt,
+    when the fetus has turned since."""
     residual = segment.without_mother()
     one = Search(residual.signal, residual).at_a_glance(segment.known_beats)
-    return residual, [one] if one and _is_beyond_doubt(one, residual) else []
+    if one is None or not _is_beyond_doubt(one, residual):
+        return residual, []
+    intervals = np.diff(one.reported(residual).samples, prepend=0, append=len(residual.signal))
+    return residual, [one] if intervals.max() < 1.5 * np.median(intervals) else []
 
 
 def _searched(segment: CleanSegment) -> tuple[Residual, list[Candidate]]:

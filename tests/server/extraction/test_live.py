@@ -166,3 +166,10 @@ def test_a_glance_does_not_suffice_when_what_was_learned_no_longer_fits(parts):
     x[10 * WINDOW :] = x[10 * WINDOW :, [0, 2, 1, 3]]
     glanced, _ = glances_at(x)
     assert glanced[7:11] == [True, True, True, False]
+
+
+def test_a_glance_does_not_suffice_when_its_newest_beat_is_missing(parts):
+    fetus, rest, _ = parts
+    x = (fetus + rest)[: 11 * WINDOW]
+    x[-200:] = rest[: len(x)][-200:]
+    assert glances_at(x)[0][7:] == [True, True, True, False]

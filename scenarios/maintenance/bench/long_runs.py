@@ -66,7 +66,7 @@ def _growth(
     for scenario in scenarios:
         with _signal(record, 0.25, sizes[-1][1]) as largest, _signal(record, 0.25) as least:
             _run(scenario, largest)  # So that no row pays for compilation.
-            start_up_s = _run(scenario, least)[0].processor_s
+            start_up_s = min(_run(scenario, least)[0].processor_s for _ in range(2))
         for minutes, leads in sizes:
             progress("Timing", len(rows), len(scenarios) * len(sizes))
             with _signal(record, minutes, leads) as settings:
